@@ -1,0 +1,1 @@
+"""Files: users' data, the Gram cache, models and checkpoints. Internal."""

@@ -1,0 +1,1 @@
+"""Results as terminal output, CSV, JSON, plots and HTML. Internal."""

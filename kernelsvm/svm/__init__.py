@@ -1,0 +1,1 @@
+"""The support vector machine: kernel, objective, solvers and fitted model. Internal."""

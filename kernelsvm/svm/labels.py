@@ -1,0 +1,43 @@
+"""Class labels. They are kept as the user's text; labels that spell one number are one class."""
+
+import re
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+
+import numpy as np
+from numpy.typing import NDArray
+
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
+
+
+def is_number(label: str) -> bool:
+    return _NUMBER.fullmatch(label) is not None
+
+
+def identity(label: str) -> Decimal | str:
+    """Equal for two spellings of one class, such as +1, 1 and 1.0."""
+    return Decimal(label) if is_number(label) else label
+
+
+def find_classes(labels: Iterable[str]) -> tuple[str, ...]:
+    """The distinct classes, each as first spelled: numbers in numeric order, then text."""
+    spellings: dict[Decimal | str, str] = {}
+    for label in dict.fromkeys(labels):
+        spellings.setdefault(identity(label), str(label))
+    return tuple(spellings[key] for key in sorted(spellings, key=lambda key: (isinstance(key, str), key)))
+
+
+def encode(labels: NDArray[np.str_], classes: Sequence[str]) -> NDArray[np.intp]:
+    """Each label's position in `classes`, or −1."""
+    positions = {identity(label): position for position, label in enumerate(classes)}
+    distinct, inverse = np.unique(labels, return_inverse=True)
+    return np.array([positions.get(identity(label), -1) for label in distinct], dtype=np.intp)[inverse]
+
+
+def typed(classes: Sequence[str]) -> list[int] | list[float] | list[str]:
+    """The classes as numbers when that loses nothing of their spelling, otherwise as text."""
+    if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", label) for label in classes):
+        return [int(label) for label in classes]
+    if all(is_number(label) and repr(float(label)) == label for label in classes):
+        return [float(label) for label in classes]
+    return list(classes)

@@ -1,0 +1,105 @@
+"""What all methods share: activations, parameter sequences, error terms and resumable state."""
+
+import json
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kernelsvm.splitting.loop import State
+from kernelsvm.splitting.operators import Vector
+from kernelsvm.splitting.problem import Problem
+from kernelsvm.splitting.schedules import Activation, Active, AllBlocks, Schedule
+
+NumberSequence = float | Callable[[int], float]
+"""A constant, or a function of the iteration number, which starts at 0."""
+
+Errors = Mapping[str, Callable[[int], ArrayLike]]
+"""Error terms, by the paper's name. Each maps the iteration number to a number or a whole vector."""
+
+
+def sequence(values: NumberSequence, name: str, below: float = math.inf) -> Callable[[int], float]:
+    if callable(values):
+        return values
+    if not 0 < values < below:
+        raise ValueError(f"{name} must be above 0 and below {below:g}, not {values!r}")
+    return lambda _: values
+
+
+class SplittingMethod(ABC):
+    """A state and a step. `solve` runs one; so does any loop that calls `step`."""
+
+    variables: ClassVar[tuple[str, ...]] = ("x",)
+    """The attributes that the iteration moves."""
+    stored: ClassVar[tuple[str, ...]] = ()
+    """The other arrays that are kept from one iteration to the next."""
+    error_names: ClassVar[tuple[str, ...]] = ()
+    problem: Problem | None = None
+    x: Vector
+
+    def __init__(
+        self, blocks: tuple[int, int], schedule: Schedule | None, seed: int, errors: Errors | None = None
+    ) -> None:
+        self.iterations = 0
+        self._blocks, self._schedule = blocks, schedule or AllBlocks()
+        self.epoch_length = self._schedule.epoch_length(*blocks)
+        self._rng = np.random.default_rng(seed)
+        self._errors = dict(errors or {})
+        if unknown := self._errors.keys() - set(self.error_names):
+            known = ", ".join(self.error_names)
+            raise ValueError(f"{type(self).__name__} has no error term {min(unknown)!r}; it has {known}")
+
+    @property
+    def solution(self) -> Vector:
+        """The current estimate of a solution."""
+        return self.x
+
+    @property
+    def dual(self) -> Vector | None:
+        """The current estimate of a dual solution, where the method has one."""
+        return None
+
+    def step(self) -> None:
+        """One iteration."""
+        self._iterate(*self._activate())
+        self.iterations += 1
+
+    def run_epoch(self) -> None:
+        for _ in range(self.epoch_length):
+            self.step()
+
+    def state(self) -> State:
+        """A copy of everything that `restore` needs to continue on the very same iterates."""
+        arrays = {name: np.array(getattr(self, name)) for name in self.variables + self.stored}
+        return {**arrays, "iterations": self.iterations, "rng": json.dumps(self._rng.bit_generator.state)}
+
+    def restore(self, state: State) -> None:
+        for name in self.variables + self.stored:
+            getattr(self, name)[...] = state[name]
+        self.iterations = int(state["iterations"])
+        self._rng.bit_generator.state = json.loads(state["rng"])
+
+    def _activate(self) -> Activation:
+        return self._schedule.draw(self.iterations, self._rng, *self._blocks)
+
+    @abstractmethod
+    def _iterate(self, primal: Active, dual: Active) -> None: ...
+
+    def _with_errors(self) -> Callable[..., Vector]:
+        """`add(name, value, at)` for this iteration. A random error is drawn once, however often it is used."""
+        if not self._errors:
+            return _unchanged
+        drawn = {name: np.asarray(error(self.iterations)) for name, error in self._errors.items()}
+
+        def add(name: str, value: Vector, at: slice = slice(None)) -> Vector:
+            error = drawn.get(name, np.zeros(()))
+            return value + (error[at] if error.ndim else error)
+
+        return add
+
+
+def _unchanged(name: str, value: Vector, at: slice | None = None) -> Vector:
+    return value

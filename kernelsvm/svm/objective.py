@@ -7,11 +7,14 @@ weight aᵢ ≥ 0 for each sample. Nothing here touches K: callers pass its prod
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-Vector = NDArray[np.float64]
+from kernelsvm.splitting import ConvexFunction, Hinge, Logistic, SquaredHinge
+from kernelsvm.splitting.operators import Vector
+
+_LOSSES = {"hinge": Hinge, "squared-hinge": SquaredHinge, "logistic": Logistic}
 
 
 @dataclass(frozen=True)
@@ -23,17 +26,14 @@ class Objective:
     loss: str = "hinge"
     penalty: str = "l1"
 
+    @cached_property
+    def loss_function(self) -> ConvexFunction:
+        return _LOSSES[self.loss](self.labels, self.costs)
+
     def value(self, coef: Vector, kernel_coef: Vector, intercept: float = 0.0) -> float:
         """P(c, b), given c and Kc."""
-        margins = self.labels * (kernel_coef + intercept)
-        if self.loss == "logistic":
-            losses = np.logaddexp(0, -margins)
-        else:
-            losses = np.maximum(1 - margins, 0)
-            if self.loss == "squared-hinge":
-                losses *= losses
         penalty = np.abs(coef).sum() if self.penalty == "l1" else 0.5 * (coef * kernel_coef).sum()
-        return float((self.costs * losses).sum() + penalty)
+        return self.loss_function(kernel_coef + intercept) + float(penalty)
 
     def feasible(self, weights: Vector) -> Vector:
         """The weights moved into the dual's domain; with an intercept, that includes yᵀa = 0."""

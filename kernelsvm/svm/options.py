@@ -7,6 +7,7 @@ from typing import Any
 
 from kernelsvm.declarations import Declared, byte_size, choice_setting, integer, number, positive, setting
 from kernelsvm.errors import InputError
+from kernelsvm.svm.memory import available_memory
 
 SOLVERS = ("fbf", "fbf-fast", "douglas-rachford", "forward-backward", "saddle")
 LOSSES = ("hinge", "squared-hinge", "logistic")
@@ -127,3 +128,8 @@ class FitOptions(Declared):
     @property
     def blocks(self) -> int:
         return 1 if self.schedule in (None, "det") else int(str(self.schedule).removeprefix("stoch-"))
+
+    @property
+    def fast_memory(self) -> float:
+        """The fast solver's budget. The default is fixed where it can be, because it affects rounding."""
+        return self.memory or min(2e9, 0.5 * available_memory())

@@ -1,57 +1,32 @@
 """What every two-class solver looks like to the code that runs it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Protocol
-
-from numpy.typing import NDArray
+from typing import Protocol
 
 from kernelsvm.splitting.loop import Measurement, Run, State
-from kernelsvm.svm.objective import Vector
-
-
-@dataclass(frozen=True)
-class Gram:
-    """A whole kernel matrix, for the plain solvers. They may reorder `matrix` in place."""
-
-    matrix: NDArray[Any]
-    norm: float
-    """‖K‖₂."""
-
-
-GramSource = Callable[[], Gram]
-
-
-@dataclass(frozen=True)
-class Solution:
-    """A model over the training samples in their given order, with its float64 certificate."""
-
-    coef: Vector
-    intercept: float
-    objective: float
-    lower_bound: float
-    weights: Vector
-    """The dual weights behind the bound."""
+from kernelsvm.svm.certificate import Solution
 
 
 class Trainer(Protocol):
+    notes: list[str]
+    """What the user should be told about this run."""
+
     @property
     def iterations(self) -> int: ...
 
     @property
-    def gamma(self) -> float | None:
+    def gamma(self) -> float:
         """The step size in use."""
-
-    @property
-    def notes(self) -> list[str]:
-        """What the user should be told about this run."""
 
     def run_epoch(self) -> None: ...
 
-    def measure(self) -> Measurement: ...
+    def measure(self) -> Measurement:
+        """Its point is the coefficients followed by the intercept. Its values may be float32 estimates."""
 
     def solution(self, run: Run) -> Solution:
-        """The best model of `run`. Calling this does not change how the run would continue."""
+        """The best model of `run`, certified. Calling this does not change a plain solver's iterates."""
+
+    def sharpen(self) -> None:
+        """The estimates promised a gap that the certificate did not confirm."""
 
     def state(self) -> State: ...
 

@@ -1,0 +1,121 @@
+"""The ℓ1 problem on a working set: minimise Σ costᵢ max(0, 1 − (Lc)ᵢ) + ‖c‖₁.
+
+Both terms are dual blocks of A = [L; I], with w = (−a, u) in a box. A diagonal dual metric D gives long
+steps to the rows that look tight and short ones to the rest, and the primal metric AᵀDA whitens what
+remains. Both are renewed as the iterate shows which rows are tight (Vũ, Theorem 3.1).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+from scipy.linalg import blas, lapack
+
+from kernelsvm.splitting.loop import relative_gap
+from kernelsvm.splitting.operators import Vector
+from kernelsvm.svm.fast.whitened import WhitenedFBF
+
+FIRST_SPAN = 120
+"""Steps under the first metric; each later one is kept a little longer."""
+SPAN_GROWTH = 1.2
+MOST_STEPS = 3000
+RESIDUAL_SCALE = 0.5
+SOFTNESS = 1.0
+
+
+@dataclass
+class L1Subproblem:
+    L: NDArray[np.float64]
+    costs: Vector
+    coef: Vector
+    weights: Vector
+    steps: int = 0
+
+    def __post_init__(self) -> None:
+        self._rows, centres = self.L.shape
+        self._lower = np.r_[-self.costs, -np.ones(centres)]
+        self._upper = np.r_[np.zeros(self._rows), np.ones(centres)]
+        self._w = np.r_[-self.weights, np.clip(self.weights @ self.L, -1, 1)]
+        self._evaluate()
+
+    def solve(self, tol: float, dtype: DTypeLike, pause: Callable[[], bool]) -> bool:
+        """Whether a sparse `coef` came within `tol` of the bound from `weights`."""
+        span, balance = float(FIRST_SPAN), 1.0
+        while True:
+            root = np.sqrt(self._dual_metric())
+            normal, inverse, Q = _whiten(self.L, root, dtype)
+            method = WhitenedFBF(Q, balance)
+            while method.steps < span:
+                before, room = method.steps, (self._lower - self._w, self._upper - self._w)
+                low, high = room[0] / root, room[1] / root
+                slope = inverse.T @ (self._w[self._rows :] - self._correlations)
+                dz, dv = method.run_to_restart(root * self._residual, slope, low, high, int(span))
+                self.steps += method.steps - before
+                self.coef = self.coef + inverse @ dz
+                # What was clipped in float32 lands exactly on its limit.
+                self._w = np.where(dv <= low.astype(dtype), self._lower, self._w + root * dv)
+                self._w = np.where(dv >= high.astype(dtype), self._upper, self._w).clip(self._lower, self._upper)
+                self._evaluate()
+                if self._gap <= tol and self._prune(normal, 2 * tol):
+                    return True
+                if self.steps >= MOST_STEPS or pause():
+                    self._prune(normal, 2 * self._gap)
+                    return False
+            span, balance = span * SPAN_GROWTH, method.balance
+
+    def _evaluate(self) -> None:
+        self.weights = -self._w[: self._rows]
+        self._residual = np.r_[self.L @ self.coef - 1, self.coef]
+        self._correlations = self.weights @ self.L
+        self._bound = self.weights.sum() / max(1, np.abs(self._correlations).max())
+        self._gap = relative_gap(self._value(self.coef, self._residual[: self._rows]), self._bound)
+
+    def _value(self, coef: Vector, excess: Vector) -> float:
+        return float(self.costs @ np.maximum(-excess, 0) + np.abs(coef).sum())
+
+    def _dual_metric(self) -> Vector:
+        """Room to move over the push to move, as in an interior-point method, softened by the gap."""
+        sizes = [self._rows, len(self.coef)]
+        dual_scale = np.repeat([_typical(self.weights[:-1], self.costs.min()), 1], sizes)
+        residual_scale = np.repeat([RESIDUAL_SCALE, 2 * _typical(np.abs(self.coef), 1)], sizes)
+        room = np.where(self._residual > 0, self._upper - self._w, self._w - self._lower)
+        soft = max(SOFTNESS * self._gap**0.5, 1e-3)
+        ratio = (np.minimum(room / dual_scale, 1) + soft) / (np.abs(self._residual) / residual_scale + soft)
+        return ratio * dual_scale / residual_scale
+
+    def _prune(self, normal: NDArray[np.float64], tol: float) -> bool:
+        """Zero the centres whose constraint is slack, and let the others make up for them in the metric."""
+        signs = self._w[self._rows :]
+        kept = np.flatnonzero((np.abs(signs) == 1) & (signs * self.coef > 0))
+        coef = np.zeros_like(self.coef)
+        if len(kept):
+            pull = blas.dsymv(1.0, normal, self.coef, lower=1)[kept]
+            _, coef[kept], failed = lapack.dposv(normal.T[kept][:, kept].T, pull, lower=1, overwrite_a=1)
+            if failed:
+                return False
+        if relative_gap(self._value(coef, self.L @ coef - 1), self._bound) > tol:
+            return False
+        self.coef = coef
+        return True
+
+
+def _typical(values: Vector, otherwise: float) -> float:
+    positive = values[values > 0]
+    return max(float(positive.mean()), 1e-6 * otherwise) if len(positive) else otherwise
+
+
+def _whiten(L: NDArray[np.float64], root: Vector, dtype: DTypeLike) -> tuple[NDArray[Any], ...]:
+    """N = AᵀDA = RᵀR (its lower triangle), R⁻¹, and Q = √D A R⁻¹."""
+    rows = len(L)
+    scaled = (L * root[:rows, None]).T
+    normal = blas.dsyrk(1.0, scaled, lower=1)
+    diagonal = np.diag_indices_from(normal)
+    # The floor keeps N positive definite in float64, and only shortens the steps.
+    normal[diagonal] += np.maximum(root[rows:] ** 2, 1e-13 * normal[diagonal].sum())
+    inverse_t = lapack.dtrtri(lapack.dpotrf(normal, lower=1)[0], lower=1, overwrite_c=1)[0]
+    Q = np.empty((len(root), L.shape[1]), dtype)
+    Q[:rows] = blas.dtrmm(1.0, inverse_t, scaled, lower=1, overwrite_b=1).T
+    Q[rows:] = inverse_t.T * root[rows:, None]
+    return normal, inverse_t.T, Q

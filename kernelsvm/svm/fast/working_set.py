@@ -1,0 +1,133 @@
+"""What the two fast solvers share: precision, the certificate, and knowing when to give up."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from kernelsvm.splitting.loop import Measurement, Run, State, relative_gap
+from kernelsvm.splitting.operators import Vector
+from kernelsvm.svm.certificate import Estimate, Solution, certify
+from kernelsvm.svm.fast.rows import RowCache
+from kernelsvm.svm.fast.whitened import STEP
+from kernelsvm.svm.objective import Objective
+from kernelsvm.svm.options import FitOptions
+from kernelsvm.svm.pair import Pair
+from kernelsvm.svm.samples import Indices
+
+_PATIENCE = 15
+"""Rounds without progress before more precision is tried, and again before the run is called stalled."""
+_CACHE_SHARE = 0.6
+"""Of the memory. Subproblems get half as much."""
+
+
+class WorkingSetTrainer(ABC):
+    """An epoch is one round: choose a working set, solve on it, and price all samples."""
+
+    gamma = STEP
+
+    def __init__(self, pair: Pair, objective: Objective, options: FitOptions, pause: Callable[[], bool]) -> None:
+        self._pair, self._objective, self._options, self._pause = pair, objective, options, pause
+        self._labels, self._costs, self._rng = objective.labels, objective.costs, np.random.default_rng(options.seed)
+        self._subproblem_bytes = options.fast_memory * _CACHE_SHARE / 2
+        self.iterations = 0
+        self.notes: list[str] = []
+        zeros = np.zeros(len(self._labels))
+        self.coef, self.weights, self.intercept = zeros, zeros, 0.0
+        self._use_precision(options.dtype or ("float32" if options.tol >= 1e-4 else "float64"))
+        if self._rows.dtype == np.float32 and self._rows.points.halves.max() > 300:  # exponents lose digits
+            if options.dtype and self._rows.points.halves.max() > 1e4:
+                self.notes.append("float32 can't hold this narrow a kernel, so float64 was used")
+            self._use_precision("float64" if self.notes else options.dtype or "float64")
+
+    def _use_precision(self, dtype: str) -> None:
+        self._rows = None  # type: ignore[assignment]  # frees the old rows before the new ones are made
+        if self._pair.row_cache is None or self._pair.row_cache.dtype != dtype:
+            self._pair.row_cache = None
+            self._pair.row_cache = RowCache(self._pair.kernel, dtype, self._options.fast_memory * _CACHE_SHARE)
+        self._rows: RowCache = self._pair.row_cache
+        self.start_from(self.coef, self.weights)
+
+    def start_from(self, coef: Vector, weights: Vector) -> None:
+        self.coef, self.weights = coef.copy(), self._objective.feasible(weights)
+        self._correlations = self._rows.product(self._labels * self.weights)
+        self._best_weights, self._lowest, self._highest = self.weights.copy(), math.inf, -math.inf
+        self._idle, self._last_progress = 0, (math.inf, -math.inf)
+        self._begin()
+        self._assess()
+
+    @abstractmethod
+    def _begin(self) -> None:
+        """Set `_scores` and the working set from `coef` and `weights`."""
+
+    @abstractmethod
+    def _round(self) -> None: ...
+
+    _scores: Vector
+    """Kc."""
+
+    def run_epoch(self) -> None:
+        self._round()
+        self._assess()
+        lowest, highest = self._last_progress
+        if (lowest - self._lowest) + (self._highest - highest) > 0.01 * abs(self._lowest - self._highest):
+            self._idle, self._last_progress = 0, (self._lowest, self._highest)
+        else:
+            self._idle += 1
+        if self._idle >= _PATIENCE:
+            self.sharpen()
+
+    def _assess(self) -> None:
+        self._value = self._objective.value(self.coef, self._scores, self.intercept)
+        self._bound = self._objective.lower_bound(self.weights, self._correlations)
+        self._lowest = min(self._lowest, self._value)
+        if self._bound > self._highest:
+            self._highest, self._best_weights = self._bound, self.weights.copy()
+
+    @property
+    def _gap(self) -> float:
+        return min(1.0, relative_gap(self._value, self._bound))
+
+    def _set_weights(self, at: Indices, weights: Vector) -> None:
+        change = np.zeros(len(self.weights))
+        change[at] = self._labels[at] * (weights - self.weights[at])
+        self._correlations += self._rows.product(change)
+        self.weights[at] = weights
+
+    def measure(self) -> Measurement:
+        verdict = "stalled" if self._idle >= _PATIENCE else None
+        return Measurement(np.append(self.coef, self.intercept), self._value, self._bound, verdict=verdict)  # type: ignore[arg-type]
+
+    def sharpen(self) -> None:
+        if self._rows.dtype == np.float32 and self._options.dtype is None:
+            self._use_precision("float64")
+
+    def solution(self, run: Run) -> Solution:
+        assert run.point is not None
+        coef, weights = run.point[:-1], self._objective.feasible(self._best_weights)
+        scores = self._rows.estimate(coef)
+        needed = self._objective.penalty == "l1"
+        correlations = self._rows.estimate(self._labels * weights) if needed else Estimate(scores.values, np.inf)
+        return certify(self._pair.kernel, self._objective, coef, float(run.point[-1]), weights, scores, correlations)
+
+    def state(self) -> State:
+        return {"coef": self.coef.copy(), "weights": self.weights.copy(), "best_weights": self._best_weights, "iterations": self.iterations}
+
+    def restore(self, state: State) -> None:
+        self.start_from(state["coef"], state["weights"])
+        self.iterations, best = int(state["iterations"]), state["best_weights"]
+        self._highest = self._objective.lower_bound(best, self._rows.product(self._labels * best))
+        self._best_weights = best
+
+    def _random_from_each_class(self, count: int) -> Indices:
+        classes = (np.flatnonzero(self._labels == label) for label in (-1, 1))
+        return np.concatenate([self._rng.permutation(members)[: count // 2] for members in classes])
+
+
+def largest(values: Vector, among: np.ndarray, count: int) -> Indices:
+    """Where the `count` largest values are, of those that `among` marks."""
+    candidates = np.flatnonzero(among)
+    if len(candidates) <= count:
+        return candidates
+    return candidates[np.argpartition(-values[candidates], max(count, 0))[: max(count, 0)]]

@@ -1,11 +1,13 @@
 """How a setting is declared, once, so that its flag, config key, help and checks all follow."""
 
+import csv
 import dataclasses
 import math
 import numbers
+import os
 import re
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, Self
 
 from kernelsvm.errors import InputError
 
@@ -42,6 +44,11 @@ class Declared:
     def __post_init__(self) -> None:
         for name, declaration in self.declarations().items():
             object.__setattr__(self, name, declaration.convert(getattr(self, name)))
+
+    @classmethod
+    def pick(cls, values: Mapping[str, Any]) -> Self:
+        """From those of `values` that are its own."""
+        return cls(**{name: values[name] for name in cls.declarations() if name in values})
 
     @classmethod
     def declarations(cls) -> dict[str, Declaration]:
@@ -91,6 +98,38 @@ def integer(least: int) -> Parser:
         return int(value)
 
     return parse
+
+
+def text(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | float | os.PathLike) or not str(value).strip():
+        raise ValueError("must be some text")
+    return str(value).strip()
+
+
+def listed(parse: Parser) -> Parser:
+    """A TOML array, or values separated by commas. A value with a comma in it is put in double quotes."""
+
+    def parse_all(value: Any) -> tuple[Any, ...]:
+        if isinstance(value, str):
+            value = next(csv.reader([value.replace("\n", " ").replace("\r", " ")], skipinitialspace=True), [])
+        values = value if isinstance(value, list | tuple) else [value]
+        try:
+            return tuple(dict.fromkeys(map(parse, values or [""])))
+        except ValueError as error:
+            raise ValueError(f"is a list, and each entry {error}") from None
+
+    return parse_all
+
+
+def switch(help: str, group: str = "run") -> Any:
+    """A flag without a value."""
+
+    def parse(value: Any) -> bool:
+        if not isinstance(value, bool):
+            raise ValueError("must be true or false")
+        return value
+
+    return setting(False, parse, group, "", help)
 
 
 def byte_size(value: Any) -> int:

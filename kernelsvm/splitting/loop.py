@@ -104,7 +104,7 @@ def run_until(
 ) -> Run:
     """Run epochs until a limit is reached. `callback` sees each one, and interrupts by returning True."""
     run = run or Run()
-    run.stop_reason = _limit_reached(run, limits) if run.epochs else None
+    run.stop_reason = limit_reached(run, limits) if run.epochs else None
     # Overflow is how divergence looks; it is reported through the stop reason.
     with np.errstate(over="ignore", invalid="ignore"):
         while run.stop_reason is None:
@@ -114,13 +114,13 @@ def run_until(
             run.epochs += 1
             measured = measure()
             run.record(method.iterations, measured)
-            run.stop_reason = measured.verdict or _limit_reached(run, limits)
+            run.stop_reason = measured.verdict or limit_reached(run, limits)
             if callback is not None and callback(run) and run.stop_reason is None:
                 run.stop_reason = "interrupted"
     return run
 
 
-def _limit_reached(run: Run, limits: Limits) -> StopReason | None:
+def limit_reached(run: Run, limits: Limits) -> StopReason | None:
     if run.gap <= limits.tol:
         return "converged"
     if limits.max_epochs is not None and run.epochs >= limits.max_epochs:

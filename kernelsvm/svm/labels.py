@@ -1,6 +1,8 @@
 """Class labels. They are kept as the user's text; labels that spell one number are one class."""
 
+import functools
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
@@ -16,7 +18,7 @@ def is_number(label: str) -> bool:
 
 def identity(label: str) -> Decimal | str:
     """Equal for two spellings of one class, such as +1, 1 and 1.0."""
-    return Decimal(label) if is_number(label) else label
+    return Decimal(label) if is_number(label) else unicodedata.normalize("NFC", label)
 
 
 def find_classes(labels: Iterable[str]) -> tuple[str, ...]:
@@ -27,11 +29,17 @@ def find_classes(labels: Iterable[str]) -> tuple[str, ...]:
     return tuple(spellings[key] for key in sorted(spellings, key=lambda key: (isinstance(key, str), key)))
 
 
-def encode(labels: NDArray[np.str_], classes: Sequence[str]) -> NDArray[np.intp]:
+def encode(labels: Iterable[str], classes: Sequence[str]) -> NDArray[np.intp]:
     """Each label's position in `classes`, or −1."""
     positions = {identity(label): position for position, label in enumerate(classes)}
-    distinct, inverse = np.unique(labels, return_inverse=True)
-    return np.array([positions.get(identity(label), -1) for label in distinct], dtype=np.intp)[inverse]
+    find = functools.cache(lambda label: positions.get(identity(label), -1))
+    return np.fromiter(map(find, labels), dtype=np.intp)
+
+
+def listing(names: Sequence[str], most: int = 12) -> str:
+    """Users' names, quoted, for a message."""
+    shown = ", ".join(repr(name[:60]) for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
 def typed(classes: Sequence[str]) -> list[int] | list[float] | list[str]:

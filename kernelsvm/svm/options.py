@@ -11,8 +11,6 @@ from kernelsvm.svm.memory import available_memory
 
 SOLVERS = ("fbf", "fbf-fast", "douglas-rachford", "forward-backward", "saddle")
 LOSSES = ("hinge", "squared-hinge", "logistic")
-DEFAULT_MAX_TIME = 60.0
-"""Seconds a class pair that a plain solver gets when no limit is given."""
 
 
 def parse_schedule(value: Any) -> str:

@@ -9,18 +9,18 @@ from kernelsvm.svm.certificate import Solution
 class Trainer(Protocol):
     notes: list[str]
     """What the user should be told about this run."""
+    gamma: float
+    """The step size in use."""
+    step_limit: float
+    """The step size below which the method is sure to converge."""
 
     @property
     def iterations(self) -> int: ...
 
-    @property
-    def gamma(self) -> float:
-        """The step size in use."""
-
     def run_epoch(self) -> None: ...
 
     def measure(self) -> Measurement:
-        """Its point is the coefficients followed by the intercept. Its values may be float32 estimates."""
+        """Its values may be float32 estimates."""
 
     def solution(self, run: Run) -> Solution:
         """The best model of `run`, certified. Calling this does not change a plain solver's iterates."""

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kernelsvm.splitting.loop import Measurement, Run, State, relative_gap
+from kernelsvm.splitting.loop import Measurement, Run, State, StopReason, relative_gap
 from kernelsvm.splitting.operators import Vector
 from kernelsvm.svm.certificate import Estimate, Solution, certify
 from kernelsvm.svm.fast.rows import RowCache
@@ -25,31 +25,35 @@ _CACHE_SHARE = 0.6
 class WorkingSetTrainer(ABC):
     """An epoch is one round: choose a working set, solve on it, and price all samples."""
 
-    gamma = STEP
+    gamma, step_limit = STEP, 1.0
 
-    def __init__(self, pair: Pair, objective: Objective, options: FitOptions, pause: Callable[[], bool]) -> None:
+    def __init__(self, pair: Pair, objective: Objective, options: FitOptions, pause: Callable[[], bool], warm: Solution | None) -> None:
         self._pair, self._objective, self._options, self._pause = pair, objective, options, pause
         self._labels, self._costs, self._rng = objective.labels, objective.costs, np.random.default_rng(options.seed)
         self._subproblem_bytes = options.fast_memory * _CACHE_SHARE / 2
         self.iterations = 0
         self.notes: list[str] = []
-        zeros = np.zeros(len(self._labels))
-        self.coef, self.weights, self.intercept = zeros, zeros, 0.0
+        self.intercept, zeros = 0.0, np.zeros(len(self._labels))
         self._use_precision(options.dtype or ("float32" if options.tol >= 1e-4 else "float64"))
-        if self._rows.dtype == np.float32 and self._rows.points.halves.max() > 300:  # exponents lose digits
-            if options.dtype and self._rows.points.halves.max() > 1e4:
+        # The exponent is a difference of numbers of this size, and float32 loses too many of its digits.
+        if self._rows.dtype == np.float32 and self._rows.points.halves.max() > (1e4 if options.dtype else 300):
+            self._use_precision("float64")
+            if options.dtype:
                 self.notes.append("float32 can't hold this narrow a kernel, so float64 was used")
-            self._use_precision("float64" if self.notes else options.dtype or "float64")
+        self._start_from(*((warm.coef, warm.weights) if warm else (zeros, zeros)))
 
     def _use_precision(self, dtype: str) -> None:
-        self._rows = None  # type: ignore[assignment]  # frees the old rows before the new ones are made
-        if self._pair.row_cache is None or self._pair.row_cache.dtype != dtype:
-            self._pair.row_cache = None
-            self._pair.row_cache = RowCache(self._pair.kernel, dtype, self._options.fast_memory * _CACHE_SHARE)
-        self._rows: RowCache = self._pair.row_cache
-        self.start_from(self.coef, self.weights)
+        pair = self._pair
+        if pair.row_cache is None or pair.row_cache.dtype != dtype:
+            pair.row_cache = None  # frees the old rows before the new ones are made
+            pair.row_cache = RowCache(pair.kernel, dtype, self._options.fast_memory * _CACHE_SHARE)
 
-    def start_from(self, coef: Vector, weights: Vector) -> None:
+    @property
+    def _rows(self) -> RowCache:
+        assert self._pair.row_cache is not None
+        return self._pair.row_cache
+
+    def _start_from(self, coef: Vector, weights: Vector) -> None:
         self.coef, self.weights = coef.copy(), self._objective.feasible(weights)
         self._correlations = self._rows.product(self._labels * self.weights)
         self._best_weights, self._lowest, self._highest = self.weights.copy(), math.inf, -math.inf
@@ -96,12 +100,13 @@ class WorkingSetTrainer(ABC):
         self.weights[at] = weights
 
     def measure(self) -> Measurement:
-        verdict = "stalled" if self._idle >= _PATIENCE else None
-        return Measurement(np.append(self.coef, self.intercept), self._value, self._bound, verdict=verdict)  # type: ignore[arg-type]
+        verdict: StopReason | None = "stalled" if self._idle >= _PATIENCE else None
+        return Measurement(np.append(self.coef, self.intercept), self._value, self._bound, verdict=verdict)
 
     def sharpen(self) -> None:
         if self._rows.dtype == np.float32 and self._options.dtype is None:
             self._use_precision("float64")
+            self._start_from(self.coef, self.weights)
 
     def solution(self, run: Run) -> Solution:
         assert run.point is not None
@@ -115,7 +120,7 @@ class WorkingSetTrainer(ABC):
         return {"coef": self.coef.copy(), "weights": self.weights.copy(), "best_weights": self._best_weights, "iterations": self.iterations}
 
     def restore(self, state: State) -> None:
-        self.start_from(state["coef"], state["weights"])
+        self._start_from(state["coef"], state["weights"])
         self.iterations, best = int(state["iterations"]), state["best_weights"]
         self._highest = self._objective.lower_bound(best, self._rows.product(self._labels * best))
         self._best_weights = best

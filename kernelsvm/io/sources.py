@@ -1,0 +1,89 @@
+"""From DATA to samples. A format is recognised by its content, never by the file's name."""
+
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from kernelsvm.errors import InputError
+from kernelsvm.io.dataset import Dataset, Schema, Source
+from kernelsvm.io.hdf5 import read_hdf5
+from kernelsvm.io.idx import is_idx, read_idx_folder, read_idx_images
+from kernelsvm.io.libsvm import is_libsvm, read_libsvm, stream_libsvm
+from kernelsvm.io.mat import read_mat
+from kernelsvm.io.named import NAMED_SETS
+from kernelsvm.io.npz import read_npy, read_npz
+from kernelsvm.io.options import ReadOptions
+from kernelsvm.io.stream import Stream, open_stream
+from kernelsvm.io.table.reader import read_table, stream_table
+from kernelsvm.io.text import Text
+
+_BINARY_READERS: dict[bytes, Callable[[Stream], Source]] = {
+    rb"PK(\x03\x04|\x05\x06)": read_npz,
+    rb"\x93NUMPY": read_npy,
+    rb"\x89HDF|MATLAB 7\.3 MAT": read_hdf5,
+    rb"MATLAB 5\.0 MAT": read_mat,
+}
+_REFUSED = {
+    rb"\x80[\x02-\x05]": "is a Python pickle, which is never loaded; save the arrays with numpy.savez",
+    rb"\xd0\xcf\x11\xe0": "is a spreadsheet or a document; save the table as CSV",
+    rb"PAR1\x15|ARROW1\x00": "is a Parquet or Arrow file; save the table as CSV",
+}
+
+
+def read_source(data: str, options: ReadOptions, cache: Path) -> Source:
+    """All of DATA, to train on."""
+    source = _named_or_folder(data, cache)
+    if source is None:
+        with open_stream(data) as stream:
+            source = _binary(stream)
+            if source is None:
+                text = Text(stream, options.encoding)
+                source = read_libsvm(text, options.index_base) if is_libsvm(text, False) else read_table(text, options)
+    for name in ("label", "ignore"):
+        if getattr(options, name) is not None and source.schema.format != "table":
+            raise InputError(f"--{name} chooses columns of a table, and {data} is no table")
+    return source
+
+
+def stream_for(schema: Schema, data: str, options: ReadOptions, cache: Path, labelled: bool) -> Iterator[Dataset]:
+    """DATA, or its test split if it has one, in pieces that fit a model. Text is read as it comes."""
+    source = _named_or_folder(data, cache)
+    if source is None:
+        with open_stream(data) as stream:
+            source = _binary(stream)
+            if source is None:
+                text = Text(stream, options.encoding)
+                if is_libsvm(text, schema.format == "libsvm"):
+                    yield from stream_libsvm(text, schema, options.index_base)
+                else:
+                    yield from stream_table(text, schema, options, labelled)
+                return
+    part = source.test or source.train
+    if part.samples.shape[1] != schema.features:
+        raise InputError(f"{part.origin}: has {part.samples.shape[1]} features, and the model needs {schema.features}")
+    yield part
+
+
+def is_named(data: str) -> bool:
+    """A name means the named set, unless a data file of that name is here. `./mnist` is always a path."""
+    path = Path(data)
+    return data in NAMED_SETS and not path.is_file() and not any(path.glob("*idx3*"))
+
+
+def _named_or_folder(data: str, cache: Path) -> Source | None:
+    if is_named(data):
+        return NAMED_SETS[data](cache)
+    if data != "-" and not Path(data).exists():
+        names = f"; the named data sets are {', '.join(NAMED_SETS)}" if re.fullmatch(r"[\w-]+", data) else ""
+        raise InputError(f"{data}: no such file or folder{names}")
+    return read_idx_folder(Path(data)) if Path(data).is_dir() else None
+
+
+def _binary(stream: Stream) -> Source | None:
+    for magic, reason in _REFUSED.items():
+        if re.match(magic, stream.head):
+            raise InputError(f"{stream.name}: {reason}")
+    for magic, reader in _BINARY_READERS.items():
+        if re.match(magic, stream.head):
+            return reader(stream)
+    return read_idx_images(stream) if is_idx(stream.head) else None

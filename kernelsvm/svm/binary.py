@@ -1,0 +1,114 @@
+"""Solve one two-class problem, with any solver, to a certified model."""
+
+import time
+from contextlib import nullcontext
+from dataclasses import asdict, dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from kernelsvm.splitting.loop import Run, State, limit_reached, relative_gap, run_until
+from kernelsvm.svm.certificate import Solution
+from kernelsvm.svm.fast.l1 import L1Trainer
+from kernelsvm.svm.fast.l2 import L2Trainer
+from kernelsvm.svm.monitor import Monitor
+from kernelsvm.svm.objective import Objective
+from kernelsvm.svm.options import FitOptions
+from kernelsvm.svm.pair import Pair
+from kernelsvm.svm.plain.trainer import PlainTrainer
+from kernelsvm.svm.solvers import limits_of
+from kernelsvm.svm.threads import own_threads
+from kernelsvm.svm.trainer import Trainer
+
+_CERTIFICATE_TRIES = 6
+
+
+@dataclass(frozen=True)
+class PairResult:
+    solution: Solution
+    run: Run
+    gamma: float | None = None
+    step_limit: float = np.inf
+    notes: list[str] = field(default_factory=list)
+    trainer: State | None = None
+    """What the solver needs in order to go on."""
+
+    @classmethod
+    def untouched(cls, costs: np.ndarray, options: FitOptions) -> Self:
+        """The zero model, for a pair that an interrupted fit never reached."""
+        zeros = np.zeros(len(costs))
+        value = Objective(zeros + 1, costs, options.loss).value(zeros, zeros)
+        return cls(Solution(zeros, 0.0, value, 0.0, zeros), Run(stop_reason="interrupted"))
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.solution.objective, self.solution.lower_bound)
+
+    def is_finished(self, options: FitOptions) -> bool:
+        reached = limit_reached(self.run, limits_of(options))
+        return self.run.stop_reason in ("converged", "stalled") or reached in ("max_epochs", "max_time")
+
+    def state(self) -> State:
+        return {**vars(self), "solution": asdict(self.solution), "run": _run_state(self.run)}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        return cls(**{**state, "solution": Solution(**state["solution"]), "run": _run_from(state["run"])})
+
+
+def solve_pair(
+    pair: Pair,
+    options: FitOptions,
+    monitor: Monitor,
+    resume: State | None = None,
+    warm: Solution | None = None,
+) -> PairResult:
+    """`options` must be resolved. `resume` is a result's state, or one that `monitor` was offered."""
+    objective, limits = Objective(pair.labels, options.C * pair.weights, options.loss, options.penalty), limits_of(options)
+    run = _run_from(resume["run"]) if resume else Run()
+    round_began = time.perf_counter()
+
+    def pause() -> bool:
+        seconds = run.seconds + time.perf_counter() - round_began
+        return seconds >= (limits.max_time or np.inf) or monitor.stop_requested()
+
+    def after_epoch(run: Run) -> bool:
+        nonlocal round_began
+        monitor.epoch(run, lambda: {"run": _run_state(run), "trainer": trainer.state()})
+        round_began = time.perf_counter()
+        return monitor.stop_requested()
+
+    with own_threads() if options.solver == "fbf-fast" else nullcontext():
+        trainer: Trainer
+        if options.solver == "fbf-fast":
+            trainer = (L1Trainer if options.penalty == "l1" else L2Trainer)(pair, objective, options, pause, warm)
+        else:
+            trainer = PlainTrainer(pair, objective, options, warm)
+        if resume:
+            trainer.restore(resume["trainer"])
+        round_began = time.perf_counter()
+        for _ in range(_CERTIFICATE_TRIES):
+            run_until(trainer, trainer.measure, limits, after_epoch, run)
+            solution = trainer.solution(run)
+            proved = relative_gap(solution.objective, solution.lower_bound) <= options.tol
+            if proved or run.stop_reason != "converged":
+                break
+            # Rounding flattered the estimates. Go on from the truth, and aim a little lower.
+            run.objective, run.lower_bound, run.stop_reason = solution.objective, solution.lower_bound, "stalled"
+            limits = replace(limits, tol=limits.tol / 2)
+            trainer.sharpen()
+        notes = trainer.notes + pair.width_notes()
+    if proved and run.stop_reason != "diverged":
+        run.stop_reason = "converged"
+        if not solution.coef.any():
+            notes.append("the best model has no centres and gives every sample one class: raise -C")
+    state = None if run.stop_reason == "converged" else trainer.state()
+    return PairResult(solution, run, trainer.gamma, trainer.step_limit, notes, state)
+
+
+def _run_state(run: Run) -> State:
+    return {**vars(run), "trace": {name: np.array(column) for name, column in run.trace.items()}}
+
+
+def _run_from(state: State) -> Run:
+    return Run(**{**state, "trace": {name: column.tolist() for name, column in state["trace"].items()}})

@@ -1,0 +1,1 @@
+"""The solvers that hold the whole Gram matrix and run one splitting method unchanged."""

@@ -1,3 +1,22 @@
-"""Gaussian-kernel SVMs by stochastic primal-dual splitting, with a certified optimality gap."""
+"""Gaussian-kernel SVMs by stochastic primal-dual splitting, with a certified optimality gap.
+
+Public are the names in `__all__`, those in `kernelsvm.splitting.__all__`, and the command line.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from kernelsvm.errors import DivergenceError, InputError, KernelSVMWarning
+
+if TYPE_CHECKING:
+    from kernelsvm.estimator import KernelSVC
 
 __version__ = "0.1.0"
+__all__ = ["DivergenceError", "InputError", "KernelSVC", "KernelSVMWarning", "__version__"]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "KernelSVC":  # importing scikit-learn takes longer than most fits
+        from kernelsvm.estimator import KernelSVC
+
+        return KernelSVC
+    raise AttributeError(f"module 'kernelsvm' has no attribute {name!r}")

@@ -101,7 +101,11 @@ def integer(least: int) -> Parser:
 
 
 def text(value: Any) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | int | float | os.PathLike) or not str(value).strip():
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, str | int | float | os.PathLike)
+        or not str(value).strip()
+    ):
         raise ValueError("must be some text")
     return str(value).strip()
 

@@ -54,7 +54,9 @@ def read_archive(path: Path, kind: str, newest_version: int) -> tuple[Tree, str]
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         except HDF5_FAILURES:
-            raise InputError(f"{path}: the {kind} is damaged or truncated, so its checksum can't be read") from None
+            raise InputError(
+                f"{path}: the {kind} is damaged or truncated, so its checksum can't be read"
+            ) from None
 
 
 def own_member(group: h5py.Group, name: str) -> Any:
@@ -85,7 +87,9 @@ def _storable(value: Any) -> Any:
     if isinstance(value, dict):
         return {name: _storable(part) for name, part in value.items() if part is not None}
     if isinstance(value, str | list | tuple):
-        text = np.array(value.encode() if isinstance(value, str) else [part.encode() for part in value], dtype="S")
+        text = np.array(
+            value.encode() if isinstance(value, str) else [part.encode() for part in value], dtype="S"
+        )
         return text.astype(h5py.string_dtype("utf-8", max(1, text.itemsize)))
     return np.asarray(value)
 

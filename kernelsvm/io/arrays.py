@@ -30,11 +30,15 @@ def source_from(name: str, format: str, names: Collection[str], load: Callable[[
         return part(keys[0], load(spelled[keys[1]]) if keys[1] in spelled else None)
 
     def by_class(prefix: str) -> Dataset | None:
-        keys = sorted((int(key[len(prefix) :]), key) for key in spelled if re.fullmatch(prefix + r"[0-9]+", key))
+        keys = sorted(
+            (int(key[len(prefix) :]), key) for key in spelled if re.fullmatch(prefix + r"[0-9]+", key)
+        )
         parts = [(str(label), part(key, None).samples) for label, key in keys]
         if len({samples.shape[1] for _, samples in parts}) > 1:
             raise InputError(f"{name}: the {prefix} arrays differ in their number of columns")
-        classes = [Dataset(samples, text_labels([label] * samples.shape[0]), name) for label, samples in parts]
+        classes = [
+            Dataset(samples, text_labels([label] * samples.shape[0]), name) for label, samples in parts
+        ]
         return concatenate(classes) if classes else None
 
     train = next((labelled(keys) for keys in _TRAINING if keys[0] in spelled), None) or by_class("train")
@@ -52,7 +56,9 @@ def source_from(name: str, format: str, names: Collection[str], load: Callable[[
 def source_of(format: str, train: Dataset, test: Dataset | None, shape: tuple[int, ...]) -> Source:
     features = train.samples.shape[1]
     if test is not None and test.samples.shape[1] != features:
-        raise InputError(f"{test.origin}: has {test.samples.shape[1]} features, and the training samples {features}")
+        raise InputError(
+            f"{test.origin}: has {test.samples.shape[1]} features, and the training samples {features}"
+        )
     image = [int(length) for length in shape[1:] if length > 1]
     if features == 784 and len(image) == 1 and train.samples.dtype == np.uint8:
         image = [28, 28]  # MNIST, one image a row
@@ -84,12 +90,16 @@ def _check_finite(place: str, samples: Any) -> None:
     row, column = divmod(at, samples.shape[1])
     if sparse.issparse(samples):
         row, column = int(np.searchsorted(samples.indptr, at, "right")) - 1, samples.indices[at]
-    raise InputError(f"{place}, row {row + 1}, column {column + 1}: the value is missing or not finite ({values[at]})")
+    raise InputError(
+        f"{place}, row {row + 1}, column {column + 1}: the value is missing or not finite ({values[at]})"
+    )
 
 
 def _labels(place: str, labels: Any, shape: tuple[int, int]) -> Any:
     labels = labels.toarray() if sparse.issparse(labels) else np.asarray(labels)
-    is_table = labels.ndim == 2 and len(labels) == shape[0] and labels.shape[1] > 1 and labels.dtype.kind in "buif"
+    is_table = (
+        labels.ndim == 2 and len(labels) == shape[0] and labels.shape[1] > 1 and labels.dtype.kind in "buif"
+    )
     if is_table and np.isin(labels, (0, 1)).all() and (labels.sum(axis=1) == 1).all():
         labels = labels.argmax(axis=1)  # one-hot
     if labels.size != shape[0] or max(labels.shape, default=1) != labels.size:

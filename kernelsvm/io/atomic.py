@@ -20,7 +20,9 @@ _ADVICE = {
 
 
 def write_failure(path: Path, error: OSError) -> InputError:
-    return InputError(f"{path}: can't be written: {error.strerror or error}{_ADVICE.get(error.errno or 0, '')}")
+    return InputError(
+        f"{path}: can't be written: {error.strerror or error}{_ADVICE.get(error.errno or 0, '')}"
+    )
 
 
 @contextlib.contextmanager

@@ -34,7 +34,12 @@ class CheckpointFile:
 
     def save(self, progress: Progress) -> None:
         pairs = {str(index): state for index, state in progress.pairs.items()}
-        tree = {"fingerprint": self.fingerprint, "settings": json.dumps(self.settings), "seconds": progress.seconds, "pairs": pairs}
+        tree = {
+            "fingerprint": self.fingerprint,
+            "settings": json.dumps(self.settings),
+            "seconds": progress.seconds,
+            "pairs": pairs,
+        }
         write_archive(self.path, "checkpoint", FORMAT_VERSION, tree)
 
     def is_due(self) -> bool:

@@ -25,12 +25,23 @@ class Dataset:
     """Text, as the user wrote it."""
     origin: str
     """Where the labels are, for messages: the file, and the column of a table."""
+    indices: Indices | None = None
+    """Each sample's position in its file, where some were left out."""
 
     def __len__(self) -> int:
         return int(self.samples.shape[0])
 
     def take(self, rows: Indices) -> Self:
-        return replace(self, samples=self.samples[rows], labels=None if self.labels is None else self.labels[rows])
+        labels = None if self.labels is None else self.labels[rows]
+        return replace(
+            self,
+            samples=self.samples[rows],
+            labels=labels,
+            indices=rows if self.indices is None else self.indices[rows],
+        )
+
+    def index_of(self, row: int) -> int:
+        return int(row if self.indices is None else self.indices[row])
 
     def fingerprint(self) -> str:
         """Depends on the values and labels, and not on the type that they are held in."""

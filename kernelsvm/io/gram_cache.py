@@ -22,7 +22,9 @@ _ENTRY = re.compile(r"gram-[0-9a-f]{32}\.h5")
 
 
 def cache_folder(given: str | None) -> Path:
-    return Path(given or os.environ.get("KERNELSVM_CACHE_DIR") or platformdirs.user_cache_dir("kernelsvm")).expanduser()
+    return Path(
+        given or os.environ.get("KERNELSVM_CACHE_DIR") or platformdirs.user_cache_dir("kernelsvm")
+    ).expanduser()
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,12 @@ class GramCache:
             try:
                 make_writable_folder(self.folder)
                 self._make_room(size)
-                write_archive(path, "Gram matrix", _FORMAT_VERSION, {"key": path.stem, "matrix": gram.matrix, "norm": gram.norm})
+                write_archive(
+                    path,
+                    "Gram matrix",
+                    _FORMAT_VERSION,
+                    {"key": path.stem, "matrix": gram.matrix, "norm": gram.norm},
+                )
             except InputError as error:
                 notes.append(f"the Gram matrix was not cached: {error}")
         return gram

@@ -25,7 +25,9 @@ def read_hdf5(stream: Stream) -> Source:
             raise InputError(f"{place}: is no plain array{advice}")
         check_declared_size(place, member.shape[:: -1 if from_matlab else 1], member.dtype.itemsize)
         if member.size and not member.id.get_storage_size():
-            raise InputError(f"{place}: declares a size of {member.shape}, but no data was ever written to it")
+            raise InputError(
+                f"{place}: declares a size of {member.shape}, but no data was ever written to it"
+            )
         return member[...].T if from_matlab else member[...]  # MATLAB stores column by column
 
     try:

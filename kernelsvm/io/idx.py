@@ -28,7 +28,9 @@ def read_idx_folder(folder: Path) -> Source:
             f"{folder}: a data folder must hold IDX files, and this one has no train-images-idx3-ubyte; "
             "for any other format, name the file"
         )
-    parts = [_labelled(path, split) for path, split in ((images, "train"), (test_images, "t10k|test")) if path]
+    parts = [
+        _labelled(path, split) for path, split in ((images, "train"), (test_images, "t10k|test")) if path
+    ]
     return source_of("idx", parts[0][0], parts[1][0] if parts[1:] else None, parts[0][1])
 
 
@@ -42,17 +44,27 @@ def read_idx_images(stream: Stream) -> Source:
 
 def _labelled(path: Path, split: str) -> tuple[Dataset, tuple[int, ...]]:
     if (labels := _find(path.parent, split, "labels")) is None:
-        raise InputError(f"{path.parent}: {split.split('|')[0]}-labels-idx1-ubyte is missing, beside {path.name}")
+        raise InputError(
+            f"{path.parent}: {split.split('|')[0]}-labels-idx1-ubyte is missing, beside {path.name}"
+        )
     images = _load(path)
     return dataset_from(str(path), images, _load(labels)), images.shape
 
 
 def _find(folder: Path, split: str, kind: str) -> Path | None:
-    pattern = re.compile(rf"(.*[-_])?(?:{split})[-_]{kind}[-.]idx[0-9][-.]ubyte(\.gz|\.bz2|\.xz)?", re.IGNORECASE)
-    matches = [match for path in sorted(folder.iterdir()) if path.is_file() and (match := pattern.fullmatch(path.name))]
+    pattern = re.compile(
+        rf"(.*[-_])?(?:{split})[-_]{kind}[-.]idx[0-9][-.]ubyte(\.gz|\.bz2|\.xz)?", re.IGNORECASE
+    )
+    matches = [
+        match
+        for path in sorted(folder.iterdir())
+        if path.is_file() and (match := pattern.fullmatch(path.name))
+    ]
     matches = [match for match in matches if not match[0].startswith(".")]
     if len({match[1] for match in matches}) > 1:
-        raise InputError(f"{folder}: holds several data sets ({matches[0][0]}, {matches[-1][0]}); keep one a folder")
+        raise InputError(
+            f"{folder}: holds several data sets ({matches[0][0]}, {matches[-1][0]}); keep one a folder"
+        )
     return folder / matches[0][0] if matches else None
 
 
@@ -71,7 +83,11 @@ def _array(stream: Stream) -> Any:
     for block in stream.blocks():
         content += block
         if len(content) > needed:
-            raise InputError(f"{stream.name}: damaged: it is longer than the {needed:,} bytes that its header declares")
+            raise InputError(
+                f"{stream.name}: damaged: it is longer than the {needed:,} bytes that its header declares"
+            )
     if len(content) < needed:
-        raise InputError(f"{stream.name}: truncated: it declares a size of {needed:,} bytes and holds {len(content):,}")
+        raise InputError(
+            f"{stream.name}: truncated: it declares a size of {needed:,} bytes and holds {len(content):,}"
+        )
     return np.frombuffer(content, dtype, offset=start).reshape(shape)

@@ -59,7 +59,9 @@ def _parse(text: Text, block: Lines, base: int, width: int = MOST_FEATURES) -> D
         if "qid:" in body:
             body = _QUERY.sub("", body)
         if labels and bool(label) != bool(labels[0]):
-            raise InputError(f"{text.name}, line {number if labels[0] else numbers[0]}, column 1: the label is missing")
+            raise InputError(
+                f"{text.name}, line {number if labels[0] else numbers[0]}, column 1: the label is missing"
+            )
         if not _FEATURES.fullmatch(body):
             _explain(text.name, number, line, base, width)
         labels.append(label)
@@ -71,7 +73,9 @@ def _parse(text: Text, block: Lines, base: int, width: int = MOST_FEATURES) -> D
         indices, values = pairs[::2].astype(np.int64) - base, pairs[1::2].copy()
         if not np.isfinite(values).all() or indices.min(initial=0) < 0 or indices.max(initial=0) >= width:
             raise ValueError
-        samples = sparse.csr_array((values, indices, pointers), shape=(len(bodies), indices.max(initial=0) + 1))
+        samples = sparse.csr_array(
+            (values, indices, pointers), shape=(len(bodies), indices.max(initial=0) + 1)
+        )
         samples.sum_duplicates()
         if samples.nnz < len(values):
             raise ValueError
@@ -89,9 +93,13 @@ def _shifted(samples: sparse.csr_array, base: int) -> sparse.csr_array:
 
 def _text_label(text: Text, label: str, line: int) -> str:
     if label.lower().lstrip("+-") in ("nan", "inf", "infinity", "na", "?"):
-        raise InputError(f"{text.name}, line {line}, column 1: the label is missing or not finite ({label!r})")
+        raise InputError(
+            f"{text.name}, line {line}, column 1: the label is missing or not finite ({label!r})"
+        )
     if "," in label:
-        raise InputError(f"{text.name}, line {line}, column 1: {label!r} is several labels, and a row must have one")
+        raise InputError(
+            f"{text.name}, line {line}, column 1: {label!r} is several labels, and a row must have one"
+        )
     return text.repair(label, line)
 
 

@@ -20,7 +20,9 @@ def read_mat(stream: Stream) -> Source:
     def load(name: str) -> Any:
         shape, kind = declared[name]
         if kind != "sparse":
-            check_declared_size(f"{stream.name}, array {name}", shape, np.dtype(kind).itemsize if "int" in kind else 8)
+            check_declared_size(
+                f"{stream.name}, array {name}", shape, np.dtype(kind).itemsize if "int" in kind else 8
+            )
         return loadmat(file, variable_names=[name], appendmat=False)[name]
 
     try:

@@ -30,7 +30,9 @@ def save_model(path: Path, saved: SavedModel) -> str:
     """Returns the checksum."""
     model, centres = saved.model, saved.model.centres
     if sparse.issparse(centres):
-        centres = {name: np.asarray(getattr(centres, name)) for name in ("data", "indices", "indptr", "shape")}
+        centres = {
+            name: np.asarray(getattr(centres, name)) for name in ("data", "indices", "indptr", "shape")
+        }
     schema = asdict(saved.schema)
     tree = {
         "classes": model.classes,
@@ -56,12 +58,21 @@ def load_model(path: Path) -> tuple[SavedModel, str]:
     try:
         centres = tree["centres"]
         if isinstance(centres, dict):
-            centres = sparse.csr_array((centres["data"], centres["indices"], centres["indptr"]), tuple(centres["shape"]))
+            centres = sparse.csr_array(
+                (centres["data"], centres["indices"], centres["indptr"]), tuple(centres["shape"])
+            )
             centres.check_format()
         classes = tuple(tree["classes"])
         if tree["coef"].shape != (len(classes) * (len(classes) - 1) // 2, centres.shape[0]):
             raise ValueError("coef")
-        model = Model(classes, centres, tree["coef"], tree["intercept"], Scaling(**tree["scaling"]), tree["kernel"]["sigma"])
+        model = Model(
+            classes,
+            centres,
+            tree["coef"],
+            tree["intercept"],
+            Scaling(**tree["scaling"]),
+            tree["kernel"]["sigma"],
+        )
         schema = Schema(**json.loads(tree["schema"]), columns=tree.get("columns"))
         return SavedModel(model, schema, json.loads(tree["training"])), checksum
     except (KeyError, TypeError, ValueError) as error:

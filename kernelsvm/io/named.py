@@ -49,12 +49,18 @@ def _mnist(cache: Path) -> Source:
         if copies and _matches(copies[0].read_bytes(), checksum):
             continue
         make_writable_folder(folder)
-        write_file(copies[0] if copies else folder / f"{name}.gz", _download(name, checksum, folder, bool(copies)))
+        write_file(
+            copies[0] if copies else folder / f"{name}.gz", _download(name, checksum, folder, bool(copies))
+        )
     source = read_idx_folder(folder)
     return replace(source, train=replace(source.train, origin="mnist"))
 
 
-NAMED_SETS: dict[str, Callable[[Path], Source]] = {"mnist-4-5": _thesis_problem, "digits": _digits, "mnist": _mnist}
+NAMED_SETS: dict[str, Callable[[Path], Source]] = {
+    "mnist-4-5": _thesis_problem,
+    "digits": _digits,
+    "mnist": _mnist,
+}
 
 
 def _download(name: str, checksum: str, folder: Path, damaged: bool) -> bytes:

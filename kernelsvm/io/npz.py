@@ -14,7 +14,16 @@ from kernelsvm.io.arrays import source_from
 from kernelsvm.io.dataset import Source, check_declared_size
 from kernelsvm.io.stream import Stream
 
-_FAILURES = (zipfile.BadZipFile, zlib.error, tokenize.TokenError, EOFError, OSError, ValueError, RuntimeError, SyntaxError)
+_FAILURES = (
+    zipfile.BadZipFile,
+    zlib.error,
+    tokenize.TokenError,
+    EOFError,
+    OSError,
+    ValueError,
+    RuntimeError,
+    SyntaxError,
+)
 
 
 def read_npz(stream: Stream) -> Source:
@@ -22,7 +31,9 @@ def read_npz(stream: Stream) -> Source:
         with zipfile.ZipFile(stream.whole()) as archive:
             if "[Content_Types].xml" in archive.namelist() or "mimetype" in archive.namelist():
                 raise InputError(f"{stream.name}: is a spreadsheet or a document; save the table as CSV")
-            members = {entry.filename[:-4]: entry for entry in archive.infolist() if entry.filename.endswith(".npy")}
+            members = {
+                entry.filename[:-4]: entry for entry in archive.infolist() if entry.filename.endswith(".npy")
+            }
             if not members:
                 raise InputError(f"{stream.name}: is a zip archive with no NumPy arrays; unpack it first")
 

@@ -39,9 +39,19 @@ class ReadOptions(Declared):
     label: str | None = setting(
         None, text, "data", "NAME_OR_INDEX", "A table's label column. Indices count from 0; -1 is the last."
     )
-    ignore: tuple[str, ...] | None = setting(None, listed(text), "data", "COL,...", "Columns of a table to leave out.")
-    header: bool | None = setting(None, _header, "file format", "yes|no", "Whether a table's first row holds names.")
-    delimiter: str | None = setting(None, _delimiter, "file format", "CHAR|tab|space", "What separates a table's cells.")
+    ignore: tuple[str, ...] | None = setting(
+        None, listed(text), "data", "COL,...", "Columns of a table to leave out."
+    )
+    header: bool | None = setting(
+        None, _header, "file format", "yes|no", "Whether a table's first row holds names."
+    )
+    delimiter: str | None = setting(
+        None, _delimiter, "file format", "CHAR|tab|space", "What separates a table's cells."
+    )
     decimal: str | None = choice_setting(None, ("point", "comma"), "file format", "A table's decimal mark.")
-    encoding: str | None = setting(None, _encoding, "file format", "NAME", "A text file's encoding, such as cp1251.")
-    index_base: int | None = setting(None, _index_base, "file format", "0|1", "The first feature's index in a LIBSVM file.")
+    encoding: str | None = setting(
+        None, _encoding, "file format", "NAME", "A text file's encoding, such as cp1251."
+    )
+    index_base: int | None = setting(
+        None, _index_base, "file format", "0|1", "The first feature's index in a LIBSVM file."
+    )

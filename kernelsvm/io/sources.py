@@ -38,14 +38,20 @@ def read_source(data: str, options: ReadOptions, cache: Path) -> Source:
             source = _binary(stream)
             if source is None:
                 text = Text(stream, options.encoding)
-                source = read_libsvm(text, options.index_base) if is_libsvm(text, False) else read_table(text, options)
+                source = (
+                    read_libsvm(text, options.index_base)
+                    if is_libsvm(text, False)
+                    else read_table(text, options)
+                )
     for name in ("label", "ignore"):
         if getattr(options, name) is not None and source.schema.format != "table":
             raise InputError(f"--{name} chooses columns of a table, and {data} is no table")
     return source
 
 
-def stream_for(schema: Schema, data: str, options: ReadOptions, cache: Path, labelled: bool) -> Iterator[Dataset]:
+def stream_for(
+    schema: Schema, data: str, options: ReadOptions, cache: Path, labelled: bool
+) -> Iterator[Dataset]:
     """DATA, or its test split if it has one, in pieces that fit a model. Text is read as it comes."""
     source = _named_or_folder(data, cache)
     if source is None:
@@ -60,7 +66,9 @@ def stream_for(schema: Schema, data: str, options: ReadOptions, cache: Path, lab
                 return
     part = source.test or source.train
     if part.samples.shape[1] != schema.features:
-        raise InputError(f"{part.origin}: has {part.samples.shape[1]} features, and the model needs {schema.features}")
+        raise InputError(
+            f"{part.origin}: has {part.samples.shape[1]} features, and the model needs {schema.features}"
+        )
     yield part
 
 

@@ -19,7 +19,11 @@ from kernelsvm.io.dataset import check_declared_size
 
 _BLOCK = 1 << 22
 _QUIET_SECONDS = 0.2
-_DECOMPRESSORS: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9](1AY|\x17rE)": bz2.open, rb"\xfd7zXZ": lzma.open}
+_DECOMPRESSORS: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](1AY|\x17rE)": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
 
 
 class Stream:

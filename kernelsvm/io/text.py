@@ -62,25 +62,33 @@ class Text:
                 "name it with --encoding, such as cp1250, cp1251, gbk or shift-jis"
             )
         if not self._warned:
-            warn(f"{self.name} is not UTF-8, and was read as Windows-1252; if {guess!r} is wrong, give --encoding")
+            warn(
+                f"{self.name} is not UTF-8, and was read as Windows-1252; if {guess!r} is wrong, give --encoding"
+            )
         self._warned = True
         return guess
 
     def _decode(self) -> Iterator[Lines]:
         errors = "surrogateescape" if self._encoding == "utf-8" else "strict"
-        decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(self._encoding)(errors), translate=True)
+        decoder = io.IncrementalNewlineDecoder(
+            codecs.getincrementaldecoder(self._encoding)(errors), translate=True
+        )
         number, unfinished = 1, ""
         try:
             for block in self._stream.blocks():
                 *lines, unfinished = (unfinished + decoder.decode(block).replace("\ufeff", "")).split("\n")
                 if len(unfinished) > _LONGEST_LINE:
-                    raise InputError(f"{self.name}, line {number}: longer than the limit, {_LONGEST_LINE:,} characters")
+                    raise InputError(
+                        f"{self.name}, line {number}: longer than the limit, {_LONGEST_LINE:,} characters"
+                    )
                 yield Lines(number, lines)
                 number += len(lines)
             # Ctrl-Z is how DOS ended a file.
             yield Lines(number, (unfinished + decoder.decode(b"", final=True)).rstrip("\x1a").split("\n"))
         except UnicodeError:
-            raise InputError(f"{self.name}: the text is truncated or not {self._encoding}; check --encoding") from None
+            raise InputError(
+                f"{self.name}: the text is truncated or not {self._encoding}; check --encoding"
+            ) from None
 
 
 def _unmarked_encoding(stream: Stream) -> str:

@@ -65,7 +65,7 @@ class Independent(Schedule):
     def __init__(self, primal: ArrayLike = 1.0, dual: ArrayLike | None = None) -> None:
         self._primal = np.asarray(primal, dtype=np.float64)
         self._dual = self._primal if dual is None else np.asarray(dual, dtype=np.float64)
-        if not all(((0 < side) & (side <= 1)).all() for side in (self._primal, self._dual)):
+        if not all(((side > 0) & (side <= 1)).all() for side in (self._primal, self._dual)):
             raise ValueError("every activation probability must be above 0 and at most 1")
 
     def epoch_length(self, primal: int, dual: int) -> int:

@@ -34,8 +34,10 @@ class PairResult:
     """What the solver needs in order to go on."""
 
     @classmethod
-    def untouched(cls, costs: np.ndarray, options: FitOptions) -> Self:
-        """The zero model, for a pair that an interrupted fit never reached."""
+    def interrupted(cls, earlier: Self | None, costs: np.ndarray, options: FitOptions) -> Self:
+        """For a pair that an interrupted fit did not get to: what an earlier run left, or the zero model."""
+        if earlier is not None:
+            return replace(earlier, run=replace(earlier.run, stop_reason="interrupted"))
         zeros = np.zeros(len(costs))
         value = Objective(zeros + 1, costs, options.loss).value(zeros, zeros)
         return cls(Solution(zeros, 0.0, value, 0.0, zeros), Run(stop_reason="interrupted"))
@@ -64,7 +66,10 @@ def solve_pair(
     warm: Solution | None = None,
 ) -> PairResult:
     """`options` must be resolved. `resume` is a result's state, or one that `monitor` was offered."""
-    objective, limits = Objective(pair.labels, options.C * pair.weights, options.loss, options.penalty), limits_of(options)
+    objective, limits = (
+        Objective(pair.labels, options.C * pair.weights, options.loss, options.penalty),
+        limits_of(options),
+    )
     run = _run_from(resume["run"]) if resume else Run()
     round_began = time.perf_counter()
 
@@ -81,7 +86,9 @@ def solve_pair(
     with own_threads() if options.solver == "fbf-fast" else nullcontext():
         trainer: Trainer
         if options.solver == "fbf-fast":
-            trainer = (L1Trainer if options.penalty == "l1" else L2Trainer)(pair, objective, options, pause, warm)
+            trainer = (L1Trainer if options.penalty == "l1" else L2Trainer)(
+                pair, objective, options, pause, warm
+            )
         else:
             trainer = PlainTrainer(pair, objective, options, warm)
         if resume:
@@ -94,7 +101,11 @@ def solve_pair(
             if proved or run.stop_reason != "converged":
                 break
             # Rounding flattered the estimates. Go on from the truth, and aim a little lower.
-            run.objective, run.lower_bound, run.stop_reason = solution.objective, solution.lower_bound, "stalled"
+            run.objective, run.lower_bound, run.stop_reason = (
+                solution.objective,
+                solution.lower_bound,
+                "stalled",
+            )
             limits = replace(limits, tol=limits.tol / 2)
             trainer.sharpen()
         notes = trainer.notes + pair.width_notes()

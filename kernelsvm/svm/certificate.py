@@ -62,7 +62,12 @@ def certify(
 
 
 def solution_from(
-    objective: Objective, coef: Vector, intercept: float, weights: Vector, scores: Vector, correlations: Vector
+    objective: Objective,
+    coef: Vector,
+    intercept: float,
+    weights: Vector,
+    scores: Vector,
+    correlations: Vector,
 ) -> Solution:
     """From float64 products. The bound gives way by a few units of their last place."""
     value = objective.value(coef, scores, intercept)

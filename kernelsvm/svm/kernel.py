@@ -66,7 +66,9 @@ class Kernel:
         differing = spread(lambda at: (samples[rows[at]] != first).any(axis=0), row_tiles(samples, len(rows)))
         varies = np.any(differing, axis=0)
         self._columns, self._constant = np.flatnonzero(varies), np.flatnonzero(~varies)
-        self._centre = np.where(varies, samples[rows[:: 1 + len(rows) // 256]].mean(axis=0, dtype=float), first)
+        self._centre = np.where(
+            varies, samples[rows[:: 1 + len(rows) // 256]].mean(axis=0, dtype=float), first
+        )
         self._factor = np.broadcast_to(factor, samples.shape[1])
         self.terms = len(self._columns)
 
@@ -75,8 +77,13 @@ class Kernel:
         rows = self._rows[at]
         if self.is_sparse:
             return self.embed(self._samples[rows], dtype)
-        points = Points(np.empty((len(rows), self.terms + 2), dtype), np.empty(len(rows)), np.zeros(len(rows)))
-        spread(lambda tile: self._fill(points[tile], self._samples[rows[tile]]), row_tiles(self._samples, len(rows)))
+        points = Points(
+            np.empty((len(rows), self.terms + 2), dtype), np.empty(len(rows)), np.zeros(len(rows))
+        )
+        spread(
+            lambda tile: self._fill(points[tile], self._samples[rows[tile]]),
+            row_tiles(self._samples, len(rows)),
+        )
         return points
 
     def embed(self, samples: Samples, dtype: DTypeLike = np.float64, beyond: Vector | float = 0.0) -> Points:
@@ -141,7 +148,9 @@ def kernel_block(left: Points, right: Points, out: NDArray[Any] | None = None) -
     return block
 
 
-def kernel_product(left: Callable[[slice], Points], count: int, right: Points, weights: NDArray[Any]) -> NDArray[Any]:
+def kernel_product(
+    left: Callable[[slice], Points], count: int, right: Points, weights: NDArray[Any]
+) -> NDArray[Any]:
     """K(left, right) @ weights, for `count` points that `left` makes a tile at a time."""
     pieces = [(right[at], weights[at]) for at in tiles(len(right), 2048)]
 

@@ -42,10 +42,11 @@ def listing(names: Sequence[str], most: int = 12) -> str:
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
-def typed(classes: Sequence[str]) -> list[int] | list[float] | list[str]:
-    """The classes as numbers when that loses nothing of their spelling, otherwise as text."""
-    if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", label) for label in classes):
+def typed(classes: Sequence[str], any_spelling: bool = False) -> list[int] | list[float] | list[str]:
+    """The classes as numbers where that keeps their spelling, or `any_spelling` will do; otherwise as text."""
+    whole = r"[+-]?[0-9]{1,18}" if any_spelling else r"0|-?[1-9][0-9]{0,17}"
+    if all(re.fullmatch(whole, label) for label in classes):
         return [int(label) for label in classes]
-    if all(is_number(label) and repr(float(label)) == label for label in classes):
+    if all(is_number(label) and (any_spelling or repr(float(label)) == label) for label in classes):
         return [float(label) for label in classes]
     return list(classes)

@@ -13,6 +13,7 @@ from kernelsvm.splitting.operators import Vector
 from kernelsvm.svm.kernel import Kernel, Points, kernel_product
 from kernelsvm.svm.samples import Indices, Samples
 from kernelsvm.svm.scaling import Scaling
+from kernelsvm.svm.threads import tiles
 
 Scores = NDArray[np.float64]
 
@@ -37,6 +38,11 @@ class Model:
     def features(self) -> int:
         return int(self.centres.shape[1])
 
+    @property
+    def batch_size(self) -> int:
+        """How many samples to score at a time, so that their scores take little memory."""
+        return max(1, 20_000_000 // len(self.intercept))
+
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
@@ -57,7 +63,9 @@ class Model:
             if sparse.issparse(tile):
                 tile = tile.astype(np.float64)
                 if tile.shape[1] > self.features:
-                    beyond = tile[:, self.features :].power(2).sum(axis=1) / (self.scaling.norm * self.sigma) ** 2
+                    beyond = (
+                        tile[:, self.features :].power(2).sum(axis=1) / (self.scaling.norm * self.sigma) ** 2
+                    )
                 tile.resize((tile.shape[0], self.features))
             if sparse.issparse(tile) != kernel.is_sparse:
                 tile = sparse.csr_array(tile) if kernel.is_sparse else tile.toarray()
@@ -79,6 +87,10 @@ class Model:
 
     def decide(self, pair_scores: Scores) -> Indices:
         return self.class_scores(pair_scores).argmax(axis=1)
+
+    def predict(self, samples: Samples) -> Indices:
+        batches = tiles(samples.shape[0], self.batch_size)
+        return np.concatenate([self.decide(self.pair_scores(samples[at])) for at in batches])
 
     def margins(self, pair_scores: Scores, targets: Indices) -> Vector:
         """Each sample's narrowest margin for its target class against any other."""

@@ -43,7 +43,7 @@ def _parse_class_weight(value: Any) -> str | dict[str, float]:
 
 
 # A σ outside this range would overflow or underflow when squared.
-_width = number("a positive, finite number (between 1e-100 and 1e100)", lambda v: 1e-100 <= v <= 1e100)
+parse_width = number("a positive, finite number (between 1e-100 and 1e100)", lambda v: 1e-100 <= v <= 1e100)
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,11 @@ class FitOptions(Declared):
         "auto", ("auto", "rms", "standard", "none"), "data", "Scaling, fitted on the training data."
     )
     C: float = setting(1.0, positive, "model", "C", "Weight of the loss against the penalty.")
-    sigma: float | None = setting(None, _width, "model", "SIGMA", "Kernel width, after scaling. Default: 1.")
+    sigma: float | None = setting(
+        None, parse_width, "model", "SIGMA", "Kernel width, after scaling. Default: 1."
+    )
     kernel_gamma: float | None = setting(
-        None, _width, "model", "G", "The kernel width as LIBSVM's gamma, 1/(2 sigma^2)."
+        None, parse_width, "model", "G", "The kernel width as LIBSVM's gamma, 1/(2 sigma^2)."
     )
     penalty: str = choice_setting(
         "l1", ("l1", "l2"), "model", "l1 gives the smaller model; l2 is the classic SVM, with an intercept."

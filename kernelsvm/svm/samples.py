@@ -41,7 +41,9 @@ def distinct_rows(samples: Samples, targets: Indices, weights: Vector) -> tuple[
     keys = _projection(samples)
     order = np.lexsort((keys, targets))
     keys = keys[order]
-    suspects = np.flatnonzero(np.isclose(keys[1:], keys[:-1], rtol=1e-11, atol=0) & (np.diff(targets[order]) == 0))
+    suspects = np.flatnonzero(
+        np.isclose(keys[1:], keys[:-1], rtol=1e-11, atol=0) & (np.diff(targets[order]) == 0)
+    )
     starts_group = np.ones(len(order), dtype=bool)
     for tile in row_tiles(samples, len(suspects)):
         at = suspects[tile]

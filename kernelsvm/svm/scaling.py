@@ -65,7 +65,10 @@ class _DenseColumns:
         self._samples, self._rows, self._shares = samples, rows, weights / weights.sum()
         self._tiles = row_tiles(samples, len(rows))
         ends = np.concatenate(
-            spread(lambda at: [samples[at].min(axis=0), samples[at].max(axis=0)], row_tiles(samples, len(samples)))
+            spread(
+                lambda at: [samples[at].min(axis=0), samples[at].max(axis=0)],
+                row_tiles(samples, len(samples)),
+            )
         ).astype(float)
         self.low, self.high = ends.min(axis=0), ends.max(axis=0)
 

@@ -24,7 +24,9 @@ def resolve(options: FitOptions) -> FitOptions:
     if solver != "fbf" and options.algorithm is not None:
         raise InputError(f"--solver {solver} would ignore --algorithm, which belongs to --solver fbf")
     if solver == "fbf-fast" and options.loss != "hinge":
-        raise InputError(f"--solver fbf-fast needs --loss hinge; for --loss {options.loss}, use --solver auto")
+        raise InputError(
+            f"--solver fbf-fast needs --loss hinge; for --loss {options.loss}, use --solver auto"
+        )
     if solver == "forward-backward" and options.loss == "hinge":
         raise InputError(
             "--solver forward-backward needs a smooth loss, and hinge is not: "

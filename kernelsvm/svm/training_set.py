@@ -61,7 +61,9 @@ class TrainingSet:
             )
         weights = weights * _class_weights(options, classes, np.bincount(targets, weights))[targets]
         if not _COST_RANGE[0] <= options.C * weights.max() <= _COST_RANGE[1]:
-            raise InputError(f"-C times the largest weight must be between {_COST_RANGE[0]:g} and {_COST_RANGE[1]:g}")
+            raise InputError(
+                f"-C times the largest weight must be between {_COST_RANGE[0]:g} and {_COST_RANGE[1]:g}"
+            )
         return cls(samples, rows, targets, weights, classes, scaling)
 
     @property
@@ -74,10 +76,17 @@ class TrainingSet:
     def pair(self, classes: tuple[int, int], sigma: float, gram_source: GramSource = build_gram) -> Pair:
         members = self.members(classes)
         kernel = Kernel(self.samples, self.rows[members], self.scaling.factor / sigma)
-        return Pair(kernel, np.where(self.targets[members] == classes[1], 1.0, -1.0), self.weights[members], gram_source)
+        return Pair(
+            kernel,
+            np.where(self.targets[members] == classes[1], 1.0, -1.0),
+            self.weights[members],
+            gram_source,
+        )
 
     def assemble(self, solutions: Sequence[Solution], sigma: float) -> Model:
-        supports = [self.members(pair)[found.coef != 0] for pair, found in zip(self.pairs, solutions, strict=True)]
+        supports = [
+            self.members(pair)[found.coef != 0] for pair, found in zip(self.pairs, solutions, strict=True)
+        ]
         used = np.unique(np.concatenate(supports))
         coef = np.zeros((len(solutions), len(used)))
         for row, support, found in zip(coef, supports, solutions, strict=True):
@@ -94,6 +103,8 @@ def _class_weights(options: FitOptions, classes: tuple[str, ...], totals: Vector
     for label, weight in (options.class_weight or {}).items():
         (position,) = encode([label], classes)
         if position < 0:
-            raise InputError(f"--class-weight names {label!r}, which is no class; the classes are {listing(classes)}")
+            raise InputError(
+                f"--class-weight names {label!r}, which is no class; the classes are {listing(classes)}"
+            )
         factors[position] = weight
     return factors

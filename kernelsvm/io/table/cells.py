@@ -45,7 +45,9 @@ def number_in(layout: Layout, cell: str, line: int, position: int) -> float:
     elif number is not None or is_missing(cell):
         fault = f"{cell[:40]!r} is a missing or non-finite value; fill it in, or remove the row"
     elif is_numeric(cell):
-        fault = f"{cell[:40]!r} is no number with a decimal {layout.decimal}, as the others are; see --decimal"
+        fault = (
+            f"{cell[:40]!r} is no number with a decimal {layout.decimal}, as the others are; see --decimal"
+        )
     else:
         fault = f"{cell[:40]!r} is text in a column of numbers; correct it, or give --ignore {layout.handle(position)}"
     raise InputError(f"{layout.file}, line {line}, {layout.column(position)}: {fault}")
@@ -86,7 +88,13 @@ def _quickly(block: Lines, layout: Layout, as_text: Sequence[int]) -> Block | No
         converters: Any = {position: functools.partial(keep, column) for position, column in text.items()}
         try:
             values = np.loadtxt(
-                lines, dtype, None, None if delimiter == " " else delimiter, converters, ndmin=2, quotechar='"'
+                lines,
+                dtype,
+                None,
+                None if delimiter == " " else delimiter,
+                converters,
+                ndmin=2,
+                quotechar='"',
             )
         except (ValueError, TypeError):
             continue
@@ -110,7 +118,9 @@ def _carefully(block: Lines, layout: Layout, as_text: Sequence[int]) -> Block:
             )
         for position, column in text.items():
             column.append(cells[position])
-        numbers = (0.0 if at in text else number_in(layout, cells[at], row.line, at) for at in range(layout.width))
+        numbers = (
+            0.0 if at in text else number_in(layout, cells[at], row.line, at) for at in range(layout.width)
+        )
         values.append(np.fromiter(numbers, np.float64))
         lines.append(row.line)
     return Block(lines, np.array(values).reshape(len(lines), layout.width), text)

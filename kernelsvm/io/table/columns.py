@@ -51,7 +51,9 @@ def _no_data(layout: Layout) -> set[int]:
 def _is_measurement(layout: Layout, cells: list[str]) -> bool:
     """An unnamed column of fractions is data, and so is one of few values: it may be the labels."""
     numbers = [to_number(cell, layout.decimal) for cell in cells]
-    return any(number is not None and not number.is_integer() for number in numbers) or 4 * len(set(cells)) <= len(cells)
+    return any(number is not None and not number.is_integer() for number in numbers) or 4 * len(
+        set(cells)
+    ) <= len(cells)
 
 
 def label_by_name_or_text(layout: Layout, options: ReadOptions, usable: list[int]) -> tuple[int, str] | None:
@@ -59,7 +61,10 @@ def label_by_name_or_text(layout: Layout, options: ReadOptions, usable: list[int
     if options.label is not None:
         return find_column(layout, options.label, "--label"), "as given"
     names = {at: same_name(layout.names[at]) for at in usable} if layout.names else {}
-    named, wordy = [at for at, name in names.items() if name in LABEL_NAMES], list(filter(layout.holds_text, usable))
+    named, wordy = (
+        [at for at, name in names.items() if name in LABEL_NAMES],
+        list(filter(layout.holds_text, usable)),
+    )
     if len(named) > 1 or ("x" in names.values() and wordy):  # then y is a coordinate
         named = [at for at in named if names[at] != "y" or at in wordy]
     for candidates, reason in ((named, "by its name"), (wordy, "the only text column")):
@@ -104,8 +109,14 @@ def _has_a_long_tail(counts: Counter[str]) -> bool:
 def match_schema(layout: Layout, schema: Schema, options: ReadOptions) -> Roles:
     """Columns are matched by name where the model and the file both have names, and otherwise by place."""
     label = None if options.label is None else find_column(layout, options.label, "--label")
-    ignorable = [name for name in options.ignore or () if layout.names is None or name not in schema.ignored_columns]
-    skipped = {find_column(layout, name, "--ignore") for name in ignorable if name in _by_name(layout) or not layout.names}
+    ignorable = [
+        name for name in options.ignore or () if layout.names is None or name not in schema.ignored_columns
+    ]
+    skipped = {
+        find_column(layout, name, "--ignore")
+        for name in ignorable
+        if name in _by_name(layout) or not layout.names
+    }
     skipped |= _no_data(layout)
     by_name = _by_name(layout)
 
@@ -120,11 +131,18 @@ def match_schema(layout: Layout, schema: Schema, options: ReadOptions) -> Roles:
                 f"{listing(missing)}. Its columns are {listing(layout.names)}"
             )
         features = [at for at in found if at is not None]
-        others = sorted(set(range(layout.width)) - set(features) - skipped - {find(n) for n in schema.ignored_columns})
+        others = sorted(
+            set(range(layout.width)) - set(features) - skipped - {find(n) for n in schema.ignored_columns}
+        )
         if label is None:
-            label = next((at for name in (schema.label_column or "", *LABEL_NAMES) if (at := find(name)) in others), None)
+            label = next(
+                (at for name in (schema.label_column or "", *LABEL_NAMES) if (at := find(name)) in others),
+                None,
+            )
         if unknown := [layout.names[at] for at in others if at != label]:
-            warn(f"{layout.file}: the model doesn't use these columns, so they were left out: {listing(unknown)}")
+            warn(
+                f"{layout.file}: the model doesn't use these columns, so they were left out: {listing(unknown)}"
+            )
         return Roles(features, label)
     return _match_by_place(layout, schema, [at for at in range(layout.width) if at not in skipped], label)
 
@@ -142,7 +160,9 @@ def _match_by_place(layout: Layout, schema: Schema, usable: list[int], label: in
         if len(usable) == schema.features + 1:
             # As in training, less the label or less one ignored column: only text can tell which.
             without_ignored = usable[place - sum(at < place for at in ignored)]
-            if len(ignored) != 1 or (layout.holds_text(without_ignored) and without_ignored != ignored[0] - (ignored[0] > place)):
+            if len(ignored) != 1 or (
+                layout.holds_text(without_ignored) and without_ignored != ignored[0] - (ignored[0] > place)
+            ):
                 return Roles([at for at in usable if at != without_ignored], without_ignored)
         elif layout.width == schema.table_width - 1:
             return Roles([at for at in range(layout.width) if at + (at >= place) not in ignored], None)

@@ -51,14 +51,19 @@ def split_rows(file: str, lines: Sequence[str], first: int, delimiter: str) -> I
     """Rows with their padding stripped. Blank rows are left out."""
     if delimiter == " ":
         lines = [line.replace("\t", " ").strip() for line in lines]
-    reader, line = csv.reader((text + "\n" for text in lines), delimiter=delimiter, skipinitialspace=True), first
+    reader, line = (
+        csv.reader((text + "\n" for text in lines), delimiter=delimiter, skipinitialspace=True),
+        first,
+    )
     try:
         for cells in reader:
             if any(cells := [cell.strip() for cell in cells]):
                 yield Row(line, cells)
             line = first + reader.line_num
     except csv.Error as error:
-        raise InputError(f"{file}, line {line}: can't be split into cells; is a quote left open? ({error})") from None
+        raise InputError(
+            f"{file}, line {line}: can't be split into cells; is a quote left open? ({error})"
+        ) from None
 
 
 def sniff(text: Text, options: ReadOptions, known_names: Collection[str] = ()) -> Layout:
@@ -72,7 +77,9 @@ def sniff(text: Text, options: ReadOptions, known_names: Collection[str] = ()) -
     declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0])  # Excel's hint
     if declared:
         lines[0] = ""
-    delimiter = options.delimiter or (declared[1] if declared else max(_DELIMITERS, key=lambda d: _fitness(lines, d)))
+    delimiter = options.delimiter or (
+        declared[1] if declared else max(_DELIMITERS, key=lambda d: _fitness(lines, d))
+    )
     rows = list(split_rows(text.name, lines, 1, delimiter))
     if len(lines) < len(text.head.lines):
         rows = rows[:-1] or rows  # it may have been cut inside a quoted cell
@@ -82,14 +89,20 @@ def sniff(text: Text, options: ReadOptions, known_names: Collection[str] = ()) -
     while len(rows) > 1 and _is_title(rows, width):
         rows.pop(0)
     names = None
-    if options.header if options.header is not None else _is_header(text.name, rows, [*known_names, options.label or ""]):
+    if (
+        options.header
+        if options.header is not None
+        else _is_header(text.name, rows, [*known_names, options.label or ""])
+    ):
         header = rows.pop(0)
         if not rows:
             raise InputError(f"{text.name}: has a header, but no rows of data")
         names = _names(text, header, rows)
         width = len(names)
     cells = (cell for row in rows for cell in row.cells)
-    return Layout(text.name, delimiter, options.decimal or _decimal(text.name, delimiter, cells), names, rows, width)
+    return Layout(
+        text.name, delimiter, options.decimal or _decimal(text.name, delimiter, cells), names, rows, width
+    )
 
 
 def same_name(name: str) -> str:
@@ -129,7 +142,9 @@ def _is_title(rows: list[Row], width: int) -> bool:
     header_follows = any(
         _filled_width(row) == width and not any(map(is_numeric, row.cells)) for row in rows[1:30]
     )
-    if header_follows and (filled < width - 1 or _filled_width(rows[0]) != width or not rows[0].cells[min(1, width - 1)]):
+    if header_follows and (
+        filled < width - 1 or _filled_width(rows[0]) != width or not rows[0].cells[min(1, width - 1)]
+    ):
         return any(map(is_text, rows[0].cells))
     if first.startswith("#") and not header_follows and _filled_width(rows[0]) != width:
         return True
@@ -141,7 +156,10 @@ def _is_header(file: str, rows: list[Row], known_names: Collection[str]) -> bool
     known = {same_name(name) for name in known_names if is_text(name)}
     cells = [same_name(cell) for cell in first.cells]
     recurs = [any(row.cells[at : at + 1] == [cell] for row in body) for at, cell in enumerate(first.cells)]
-    if any(cell in (*LABEL_NAMES, *known) and not again and (cell != "y" or len(body) > 1) for cell, again in zip(cells, recurs, strict=True)):
+    if any(
+        cell in (*LABEL_NAMES, *known) and not again and (cell != "y" or len(body) > 1)
+        for cell, again in zip(cells, recurs, strict=True)
+    ):
         return True
     numbers = [cell for cell in cells if is_numeric(cell)]
     # pandas names columns 0, 1, 2, …
@@ -155,7 +173,9 @@ def _is_header(file: str, rows: list[Row], known_names: Collection[str]) -> bool
     words = [cell for cell in over_numbers if is_text(cell)]
     if not numbers or 2 * len(words) > len(over_numbers):
         return True
-    odd = [at for at, cell in enumerate(first.cells) if is_text(cell) and not recurs[at] and _repeats(body, at)]
+    odd = [
+        at for at, cell in enumerate(first.cells) if is_text(cell) and not recurs[at] and _repeats(body, at)
+    ]
     if words or odd:
         at = first.cells.index(words[0]) if words else odd[0]
         raise InputError(

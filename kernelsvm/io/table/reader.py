@@ -39,7 +39,9 @@ def read_table(text: Text, options: ReadOptions) -> Source:
     features = [at for at in usable if at != label]
     samples = np.concatenate([block.numbers.take(features, axis=1) for block in blocks])
     for at in cells.keys() - {label}:
-        column = np.array([number_in(layout, cell, line, at) for cell, line in zip(cells[at], lines, strict=True)])
+        column = np.array(
+            [number_in(layout, cell, line, at) for cell, line in zip(cells[at], lines, strict=True)]
+        )
         if not np.isin(column, np.arange(256)).all():
             samples = samples.astype(np.float64, copy=False)
         samples[:, features.index(at)] = column
@@ -56,7 +58,9 @@ def read_table(text: Text, options: ReadOptions) -> Source:
         ignored_positions=sorted(ignored),
         image_shape=[28, 28] if len(features) == 784 and samples.dtype == np.uint8 else None,
     )
-    data = Dataset(samples, _labels(text, layout, cells[label], lines, label), f"{text.name}, {layout.column(label)}")
+    data = Dataset(
+        samples, _labels(text, layout, cells[label], lines, label), f"{text.name}, {layout.column(label)}"
+    )
     return Source(data, None, schema, f"{layout.column(label)}, {reason}")
 
 
@@ -72,7 +76,9 @@ def stream_table(text: Text, schema: Schema, options: ReadOptions, labelled: boo
         yield Dataset(block.numbers.take(roles.features, axis=1), labels, origin)
 
 
-def _labels(text: Text, layout: Layout, cells: Sequence[str], lines: Sequence[int], at: int) -> NDArray[np.object_]:
+def _labels(
+    text: Text, layout: Layout, cells: Sequence[str], lines: Sequence[int], at: int
+) -> NDArray[np.object_]:
     first_line = dict(zip(reversed(cells), reversed(lines), strict=True))
     # Among words, "None" and "NA" are words too.
     among_words = any(map(is_text, first_line))
@@ -81,7 +87,9 @@ def _labels(text: Text, layout: Layout, cells: Sequence[str], lines: Sequence[in
             shown = f" ({cell!r})" if cell else ""
             raise InputError(f"{text.name}, line {line}, {layout.column(at)}: the label is missing{shown}")
         if cell.count("\n") > 1:
-            raise InputError(f"{text.name}, line {line}, {layout.column(at)}: the label spans many lines; is a quote left open?")
+            raise InputError(
+                f"{text.name}, line {line}, {layout.column(at)}: the label spans many lines; is a quote left open?"
+            )
     spelled = {cell: text.repair(cell, line) for cell, line in first_line.items()}
     return text_labels([spelled[cell] for cell in cells])
 

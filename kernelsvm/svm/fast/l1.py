@@ -38,7 +38,9 @@ class L1Trainer(WorkingSetTrainer):
         self._solve(np.flatnonzero(self._samples), folded, np.flatnonzero(self._centres))
         self._scores = self._rows.product(self.coef)
         near = self._samples | (np.abs(margins - 1) < self._band)
-        self._band = max(BAND * float(np.sqrt(np.mean((self._labels * self._scores - margins)[near] ** 2))), 0.02)
+        self._band = max(
+            BAND * float(np.sqrt(np.mean((self._labels * self._scores - margins)[near] ** 2))), 0.02
+        )
 
     def _choose_centres(self) -> None:
         size, support = np.abs(self._correlations), self.coef != 0
@@ -50,7 +52,10 @@ class L1Trainer(WorkingSetTrainer):
         candidates = largest(size, ~self._centres & (size > 0.98), int(DIVERSITY * count))
         if len(candidates) > count:
             candidates = candidates[np.argsort(-size[candidates])]
-            candidates = np.r_[candidates[:count // 4], self._rng.permutation(candidates[count // 4:])[: count - count // 4]]
+            candidates = np.r_[
+                candidates[: count // 4],
+                self._rng.permutation(candidates[count // 4 :])[: count - count // 4],
+            ]
         self._centres[candidates] = True
         if not self._centres.any():
             self._centres[size.argmax()] = True
@@ -87,4 +92,6 @@ class L1Trainer(WorkingSetTrainer):
         self.iterations += subproblem.steps
         self.coef[centres], self.shape = subproblem.coef, L.shape
         share = subproblem.weights[-1] / costs[-1]
-        self._set_weights(np.r_[samples, folded], np.r_[subproblem.weights[: len(samples)], share * self._costs[folded]])
+        self._set_weights(
+            np.r_[samples, folded], np.r_[subproblem.weights[: len(samples)], share * self._costs[folded]]
+        )

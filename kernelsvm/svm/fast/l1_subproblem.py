@@ -56,7 +56,9 @@ class L1Subproblem:
                 self.coef = self.coef + inverse @ dz
                 # What was clipped in float32 lands exactly on its limit.
                 self._w = np.where(dv <= low.astype(dtype), self._lower, self._w + root * dv)
-                self._w = np.where(dv >= high.astype(dtype), self._upper, self._w).clip(self._lower, self._upper)
+                self._w = np.where(dv >= high.astype(dtype), self._upper, self._w).clip(
+                    self._lower, self._upper
+                )
                 self._evaluate()
                 if self._gap <= tol and self._prune(normal, 2 * tol):
                     return True

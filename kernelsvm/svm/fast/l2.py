@@ -24,7 +24,9 @@ class L2Trainer(WorkingSetTrainer):
 
     def _update_model(self) -> None:
         self.coef, self._scores = self._labels * self.weights, self._correlations
-        self.intercept = best_intercept(self._labels - self._scores, self._costs, self._costs[self._labels > 0].sum())
+        self.intercept = best_intercept(
+            self._labels - self._scores, self._costs, self._costs[self._labels > 0].sum()
+        )
 
     def _round(self) -> None:
         self._solve(self._choose() if self.weights.any() else self._random_from_each_class(FIRST_SAMPLES))
@@ -43,10 +45,15 @@ class L2Trainer(WorkingSetTrainer):
         else:
             priority = violation
         for label in (-1, 1):
-            chosen.append(largest(priority, (unused | full) & (self._labels == label) & (violation > -NEAR), count // 2))
+            chosen.append(
+                largest(priority, (unused | full) & (self._labels == label) & (violation > -NEAR), count // 2)
+            )
         # Σc = 0 moves weight between two samples at least, so the pair that gains most is always there.
         gain = self._labels * shortfall
-        can_rise, can_fall = np.where(self._labels > 0, ~full, ~unused), np.where(self._labels > 0, ~unused, ~full)
+        can_rise, can_fall = (
+            np.where(self._labels > 0, ~full, ~unused),
+            np.where(self._labels > 0, ~unused, ~full),
+        )
         return np.unique(np.concatenate([*chosen, largest(gain, can_rise, 1), largest(-gain, can_fall, 1)]))
 
     def _solve(self, at: Indices) -> None:
@@ -57,15 +64,22 @@ class L2Trainer(WorkingSetTrainer):
         held = np.where(start == lower, slope > 0, (start == upper) & (slope < 0))
         metric = self._stiffness * np.where(free, FREE_METRIC, BOUND_METRIC)
         method = BoxQuadraticFBF(K, slope, lower - start, upper - start, metric, np.where(held, -slope, 0))
-        allowed = max(0.3 * self._options.tol * self._value, SHARE * min(self._value - self._bound, self._bound or np.inf))
+        allowed = max(
+            0.3 * self._options.tol * self._value,
+            SHARE * min(self._value - self._bound, self._bound or np.inf),
+        )
         total, first_w = start.sum() - self.coef.sum(), method.w.copy()
         for steps in range(10, MOST_STEPS + 1, 10):
             step = method.run(10)
-            coef = np.where(step == lower - start, lower, np.where(step == upper - start, upper, start + step))
+            coef = np.where(
+                step == lower - start, lower, np.where(step == upper - start, upper, start + step)
+            )
             coef = balanced(coef.clip(lower, upper), lower, upper, total)
             curvature = K @ (coef - start).astype(K.dtype)
             gain = -(coef - start) @ (slope + curvature / 2)
-            if gain >= 0 and _gap(labels, costs, coef, slope + curvature) <= min(allowed, max(gain, 0.1 * allowed)):
+            if gain >= 0 and _gap(labels, costs, coef, slope + curvature) <= min(
+                allowed, max(gain, 0.1 * allowed)
+            ):
                 break
             if self._pause():
                 break
@@ -74,7 +88,9 @@ class L2Trainer(WorkingSetTrainer):
         if steps > 30:
             moved, turned = np.linalg.norm(method.x), np.linalg.norm(method.w - first_w)
             if moved > 0:
-                self._stiffness = float(np.clip(self._stiffness * np.clip(turned / moved, 0.1, 10) ** 0.5, 1e-7, 1e3))
+                self._stiffness = float(
+                    np.clip(self._stiffness * np.clip(turned / moved, 0.1, 10) ** 0.5, 1e-7, 1e3)
+                )
         if gain > 0:
             self._set_weights(at, labels * coef)
 

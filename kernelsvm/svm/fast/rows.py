@@ -60,7 +60,9 @@ class RowCache:
         per_term = (self.kernel.terms + 8) * float(unit)
         spans = (sizes @ lengths**2 + 2 * (sizes @ lengths) * lengths + sizes.sum() * lengths**2) / 2
         growth = np.exp(min(4 * per_term * self.points.halves.max(), 100))
-        return Estimate(self.product(weights), growth * (per_term * spans + (_GROUP + 16) * unit * sizes.sum()))
+        return Estimate(
+            self.product(weights), growth * (per_term * spans + (_GROUP + 16) * unit * sizes.sum())
+        )
 
     def _combine(self, rows: Indices, weights: Vector) -> Vector:
         slots = self._slot_of[rows]

@@ -43,7 +43,9 @@ class WhitenedFBF:
         clipped, p2 = np.zeros((2, len(Q)), dtype)
         age, Qt = 0, Q.T
         while True:
-            for left, (weight, mixing) in zip(range(CHECK_EVERY - 1, -1, -1), _halpern(age, dtype), strict=True):
+            for left, (weight, mixing) in zip(
+                range(CHECK_EVERY - 1, -1, -1), _halpern(age, dtype), strict=True
+            ):
                 np.dot(Q, small[0], out=p2)
                 p2 += clipped
                 p2 += push
@@ -51,7 +53,10 @@ class WhitenedFBF:
                 np.dot(Qt, p2, out=small[3])
                 if left == 0:
                     age, self.steps = age + CHECK_EVERY, self.steps + CHECK_EVERY
-                    if self._rule.is_due(self._length(small, p2 - clipped), age, self.steps) or self.steps >= most:
+                    if (
+                        self._rule.is_due(self._length(small, p2 - clipped), age, self.steps)
+                        or self.steps >= most
+                    ):
                         return self._restart((small[1] - _THETA * small[2]) / s, p2)
                 np.dot(mixing, small, out=following[:3])
                 np.multiply(p2, weight, out=clipped)

@@ -27,16 +27,29 @@ class WorkingSetTrainer(ABC):
 
     gamma, step_limit = STEP, 1.0
 
-    def __init__(self, pair: Pair, objective: Objective, options: FitOptions, pause: Callable[[], bool], warm: Solution | None) -> None:
+    def __init__(
+        self,
+        pair: Pair,
+        objective: Objective,
+        options: FitOptions,
+        pause: Callable[[], bool],
+        warm: Solution | None,
+    ) -> None:
         self._pair, self._objective, self._options, self._pause = pair, objective, options, pause
-        self._labels, self._costs, self._rng = objective.labels, objective.costs, np.random.default_rng(options.seed)
+        self._labels, self._costs, self._rng = (
+            objective.labels,
+            objective.costs,
+            np.random.default_rng(options.seed),
+        )
         self._subproblem_bytes = options.fast_memory * _CACHE_SHARE / 2
         self.iterations = 0
         self.notes: list[str] = []
         self.intercept, zeros = 0.0, np.zeros(len(self._labels))
         self._use_precision(options.dtype or ("float32" if options.tol >= 1e-4 else "float64"))
         # The exponent is a difference of numbers of this size, and float32 loses too many of its digits.
-        if self._rows.dtype == np.float32 and self._rows.points.halves.max() > (1e4 if options.dtype else 300):
+        if self._rows.dtype == np.float32 and self._rows.points.halves.max() > (
+            1e4 if options.dtype else 300
+        ):
             self._use_precision("float64")
             if options.dtype:
                 self.notes.append("float32 can't hold this narrow a kernel, so float64 was used")
@@ -113,11 +126,20 @@ class WorkingSetTrainer(ABC):
         coef, weights = run.point[:-1], self._objective.feasible(self._best_weights)
         scores = self._rows.estimate(coef)
         needed = self._objective.penalty == "l1"
-        correlations = self._rows.estimate(self._labels * weights) if needed else Estimate(scores.values, np.inf)
-        return certify(self._pair.kernel, self._objective, coef, float(run.point[-1]), weights, scores, correlations)
+        correlations = (
+            self._rows.estimate(self._labels * weights) if needed else Estimate(scores.values, np.inf)
+        )
+        return certify(
+            self._pair.kernel, self._objective, coef, float(run.point[-1]), weights, scores, correlations
+        )
 
     def state(self) -> State:
-        return {"coef": self.coef.copy(), "weights": self.weights.copy(), "best_weights": self._best_weights, "iterations": self.iterations}
+        return {
+            "coef": self.coef.copy(),
+            "weights": self.weights.copy(),
+            "best_weights": self._best_weights,
+            "iterations": self.iterations,
+        }
 
     def restore(self, state: State) -> None:
         self._start_from(state["coef"], state["weights"])

@@ -3,7 +3,16 @@
 import math
 from typing import Any
 
-from kernelsvm.splitting import FBF, AllBlocks, Cyclic, DouglasRachford, ForwardBackward, Problem, Saddle, Uniform
+from kernelsvm.splitting import (
+    FBF,
+    AllBlocks,
+    Cyclic,
+    DouglasRachford,
+    ForwardBackward,
+    Problem,
+    Saddle,
+    Uniform,
+)
 from kernelsvm.splitting.operators import Vector
 from kernelsvm.svm.options import FitOptions
 

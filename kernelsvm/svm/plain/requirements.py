@@ -30,7 +30,11 @@ def check_memory(samples: int, options: FitOptions) -> None:
     else:
         limit = f"only {format_size(free)} is free"
     extra = f" ({format_size(needed)} with what --solver {options.solver} adds)" if needed > gram else ""
-    ways = ["--solver fbf-fast, which never forms it"] if options.loss == "hinge" else ["--loss hinge, which doesn't form it"]
+    ways = (
+        ["--solver fbf-fast, which never forms it"]
+        if options.loss == "hinge"
+        else ["--loss hinge, which doesn't form it"]
+    )
     ways += ["--dtype float32, which halves it"] if options.dtype != "float32" else []
     raise InputError(
         f"the Gram matrix of {samples:,} samples takes {format_size(gram)}{extra}, and {limit}. "

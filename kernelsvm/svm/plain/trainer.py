@@ -33,7 +33,9 @@ class PlainTrainer:
         self._order = order = rng.permutation(size) if options.blocks > 1 else np.arange(size)
         pair.gram.arrange(order)
         self._kernel, self._given_objective = pair.kernel, objective
-        self._objective = Objective(objective.labels[order], objective.costs[order], objective.loss, objective.penalty)
+        self._objective = Objective(
+            objective.labels[order], objective.costs[order], objective.loss, objective.penalty
+        )
         self._K = SymmetricMatrix(pair.gram.matrix, pair.gram.norm)
         self._form = formulate(self._K, self._objective, options)
         start = self._form.from_model(coef[order], warm.intercept if warm else 0.0)
@@ -65,7 +67,9 @@ class PlainTrainer:
             value = self._form.value(x, self._form.problem.L.apply(x))
         if isinstance(method, FBF):  # the thesis plots it, though v solves the dual
             extras["objective_v"] = self._objective.value(method.v, method.Ltv[: len(method.v)])
-        if not math.isfinite(value) or (self._radius < math.inf and not _length(x) + _length(method.dual) < self._radius):
+        if not math.isfinite(value) or (
+            self._radius < math.inf and not _length(x) + _length(method.dual) < self._radius
+        ):
             return Measurement(x, value, extras=extras, verdict="diverged")
         if method.iterations // method.epoch_length % _BOUND_EVERY == 1:
             self._best_weights, self._highest = self._better_bound()
@@ -79,13 +83,17 @@ class PlainTrainer:
 
     def solution(self, run: Run) -> Solution:
         objective, back = self._given_objective, np.argsort(self._order)
-        coef, intercept = self._form.to_model(np.zeros_like(self._method.x) if run.point is None else run.point)
+        coef, intercept = self._form.to_model(
+            np.zeros_like(self._method.x) if run.point is None else run.point
+        )
         weights = self._best_weights if run.stop_reason == "diverged" else self._better_bound()[0]
         if self._K.array.dtype == np.float32:
             unknown = Estimate(np.zeros(len(coef)), np.inf)
             return certify(self._kernel, objective, coef[back], intercept, weights[back], unknown, unknown)
         scores, correlations = self._K.apply(coef), self._K.apply(self._objective.labels * weights)
-        return solution_from(objective, coef[back], intercept, weights[back], scores[back], correlations[back])
+        return solution_from(
+            objective, coef[back], intercept, weights[back], scores[back], correlations[back]
+        )
 
     def sharpen(self) -> None:
         self._best_weights, self._highest = np.zeros_like(self._best_weights), 0.0

@@ -1,0 +1,74 @@
+"""The group of commands, and how errors become messages and exit codes."""
+
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+
+import click
+
+from kernelsvm import __version__
+from kernelsvm.cli import applying, cache, experimenting, training
+from kernelsvm.cli.session import Session
+from kernelsvm.cli.signals import Signals
+from kernelsvm.errors import DivergenceError, InputError, KernelSVMWarning
+from kernelsvm.report.terminal import discard
+
+
+@click.group(
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    commands=[
+        training.train,
+        training.tune,
+        applying.evaluate,
+        applying.predict,
+        experimenting.sweep_gamma,
+        experimenting.batch,
+        cache.cache,
+    ],
+)
+@click.version_option(__version__, prog_name="kernelsvm", message="%(prog)s %(version)s")
+def cli() -> None:
+    """Gaussian-kernel SVMs, with a proof of how near the optimum each model is.
+
+    Try `kernelsvm train`, which uses bundled MNIST digits, or `kernelsvm train mydata.csv`.
+    """
+
+
+def run(arguments: Sequence[str] | None, signals: Signals) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    session = Session(signals)
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", KernelSVMWarning)
+        warnings.showwarning = session.show_warning
+        try:
+            with cli.make_context(
+                "kernelsvm", list(sys.argv[1:] if arguments is None else arguments), obj=session
+            ) as context:
+                return int(cli.invoke(context) or 0)
+        except click.exceptions.Exit as done:
+            return done.exit_code
+        except click.exceptions.NoArgsIsHelpError as error:
+            error.show()
+        except click.UsageError as error:
+            hint = f" See `{error.ctx.command_path} --help`." if error.ctx else ""
+            session.terminal.message("Error", error.format_message() + hint)
+        except DivergenceError as error:
+            session.terminal.message("Error", str(error))
+            return 3
+        except InputError as error:
+            session.terminal.message("Error", str(error))
+        except MemoryError as error:
+            session.terminal.message(
+                "Error", f"out of memory ({error}); lower --memory, or use fewer samples with --per-class"
+            )
+        except BrokenPipeError:
+            discard(sys.stdout)
+            return 0
+        except OSError as error:
+            session.terminal.message("Error", f"{error.filename or 'the output'}: {error.strerror or error}")
+            if error.filename is None:
+                discard(sys.stdout)
+    return 2

@@ -1,0 +1,87 @@
+"""evaluate and predict."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import click
+
+from kernelsvm.cli.options import command
+from kernelsvm.cli.session import Session
+from kernelsvm.errors import InputError
+from kernelsvm.experiments import evaluate as evaluation
+from kernelsvm.experiments import predict as prediction
+from kernelsvm.experiments.run_folder import claimed
+from kernelsvm.experiments.settings import CacheOptions, DataOptions, ErrorGate, OutputOptions, RunOptions
+from kernelsvm.io.atomic import replacing
+from kernelsvm.io.model_file import MODEL_NAME, load_model
+from kernelsvm.io.options import ReadOptions
+from kernelsvm.report import tables
+from kernelsvm.report.predictions import prediction_lines
+from kernelsvm.report.run_files import write_evaluation
+
+
+@command(
+    "evaluate",
+    DataOptions,
+    ErrorGate,
+    CacheOptions,
+    OutputOptions,
+    without=["data", "test", "test_fraction", "per_class", "cache_size"],
+)
+@click.argument("model")
+@click.argument("data", required=False)
+@click.option(
+    "--out", metavar="DIR", help="Also write the misclassified samples and report.html to this new folder."
+)
+def evaluate(session: Session, values: dict[str, Any], model: str, data: str | None, out: str | None) -> int:
+    """Report a saved model's errors on labelled samples.
+
+    MODEL is a model.h5 or its run folder. Without DATA, the run's own test split is used.
+    """
+    terminal, options, gate = session.configure(values), DataOptions.pick(values), ErrorGate.pick(values)
+    saved, _ = load_model(Path(model))
+    found = evaluation.evaluate(saved, data, options, options.classes, CacheOptions.pick(values).cache.folder)
+    if out is not None:
+        with claimed(RunOptions(out=out), "evaluate") as folder:
+            write_evaluation(folder, found, saved.schema.image_shape)
+    shown = tables.evaluation_facts(found), tables.confusion(found, "test"), tables.per_class(found)
+    terminal.result(evaluation.evaluation_summary(found), *shown)
+    return session.gate(gate.error_failures(len(found.wrong), len(found.targets)))
+
+
+@command("predict", ReadOptions, CacheOptions, OutputOptions, without=["cache_size", "json"])
+@click.argument("model")
+@click.argument("data")
+@click.option(
+    "--scores", is_flag=True, help="Add the decision value or, with more classes, each class's score."
+)
+@click.option("--out", metavar="FILE", help="Write to this file.")
+def predict(
+    session: Session, values: dict[str, Any], model: str, data: str, scores: bool, out: str | None
+) -> int:
+    """Print one label a line, in input order.
+
+    MODEL is a model.h5 or its run folder. DATA may be - for standard input.
+    """
+    saved, _ = load_model(Path(model))
+    parts = prediction.predict(saved, data, ReadOptions.pick(values), CacheOptions.pick(values).cache.folder)
+    with _destination(out, [Path(data), Path(model), Path(model, MODEL_NAME)]) as file:
+        for part in parts:
+            file.write(
+                prediction_lines(part, saved.model.classes, scores, as_csv=str(out).lower().endswith(".csv"))
+            )
+            file.flush()
+    return 0
+
+
+def _destination(out: str | None, inputs: list[Path]) -> contextlib.AbstractContextManager[BinaryIO]:
+    if out is None or out in ("-", "/dev/stdout"):
+        return contextlib.nullcontext(sys.stdout.buffer)
+    path = Path(out)
+    if path.exists() and any(given.exists() and path.samefile(given) for given in inputs):
+        raise InputError(f"{out}: --out would overwrite an input; choose another file")
+    if path.exists() and not path.is_file():  # a device or a pipe must be written, not replaced
+        return path.open("wb")
+    return replacing(path.resolve() if path.is_symlink() else path)

@@ -1,0 +1,105 @@
+"""sweep-gamma and batch."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from kernelsvm.cli.options import command
+from kernelsvm.cli.session import Session
+from kernelsvm.errors import warn
+from kernelsvm.experiments.batch import Batch
+from kernelsvm.experiments.batch_plan import read_plan
+from kernelsvm.experiments.config import overridden
+from kernelsvm.experiments.data import load_split
+from kernelsvm.experiments.run_folder import claimed
+from kernelsvm.experiments.settings import (
+    CheckpointOptions,
+    DataOptions,
+    OutputOptions,
+    RaceOptions,
+    RunOptions,
+    SweepOptions,
+)
+from kernelsvm.experiments.sweep import sweep, sweep_options
+from kernelsvm.io.atomic import make_writable_folder
+from kernelsvm.report import tables
+from kernelsvm.report.batch_files import batch_summary, write_batch
+from kernelsvm.report.run_files import write_run
+from kernelsvm.report.sweep_files import write_sweep
+from kernelsvm.svm.options import FitOptions
+
+
+@command(
+    "sweep-gamma",
+    SweepOptions,
+    DataOptions,
+    FitOptions,
+    RunOptions,
+    OutputOptions,
+    without=["gamma", "schedule"],
+    config=True,
+)
+def sweep_gamma(session: Session, values: dict[str, Any]) -> int:
+    """Run step sizes against schedules, under equal budgets.
+
+    DATA is as for train, with two classes. Each run gets --max-time or --max-epochs, by default 100 epochs.
+    """
+    terminal, data, options = (
+        session.configure(values),
+        DataOptions.pick(values),
+        sweep_options(FitOptions.pick(values)),
+    )
+    run, grid = RunOptions.pick(values), SweepOptions.pick(values)
+    _note_races(run, options.max_time is not None and not grid.share_cores)
+    with claimed(run, "sweep") as folder, session.working(run) as executor:
+        split = load_split(data, options.seed, run.cache.folder)
+        with session.signals.deferred():
+            result = sweep(data, split, options, grid, executor, run.gram_source)
+            write_sweep(folder, result, not run.no_report)
+    terminal.result(
+        result.summary(),
+        tables.sweep_table(result),
+        tables.sweep_table(result, best_only=True),
+        f"Saved in {folder}",
+    )
+    return session.interrupted("the runs that had finished were saved") if result.interrupted else 0
+
+
+@command("batch", RunOptions, RaceOptions, CheckpointOptions, OutputOptions)
+@click.argument("file", metavar="CONFIG")
+def batch(session: Session, values: dict[str, Any], file: str) -> int:
+    """Run many fits from one TOML file, and compare them.
+
+    Results go to --out, by default runs/batch-NAME. Running it again skips what has finished with the same
+    settings and data, and resumes what was interrupted; --force runs everything afresh.
+    """
+    terminal, plan = session.configure(values), read_plan(Path(file))
+    values = overridden(plan.settings, values)
+    run, share_cores = RunOptions.pick(values), RaceOptions.pick(values).share_cores
+    _note_races(run, not share_cores and any(planned.options.max_time for planned in plan.runs))
+    folder = Path(run.out or f"runs/batch-{plan.path.stem}").expanduser()
+    make_writable_folder(folder)
+    work = Batch(plan, run, folder, lambda result: write_run(result, not run.no_report))
+    with session.working(run) as executor, session.signals.deferred():
+        try:
+            work.run(executor, share_cores, CheckpointOptions.pick(values).checkpoint_every)
+        finally:  # even a lost cluster leaves a table of what did finish
+            write_batch(folder, plan.path.stem, work.outcomes, not run.no_report)
+    terminal.result(batch_summary(work.outcomes), tables.batch_table(work.outcomes), f"Saved in {folder}")
+    for outcome in work.outcomes:
+        if outcome.message:
+            terminal.message(
+                "Failed" if outcome.status == "failed" else "Gate failed",
+                f"{outcome.name}: {outcome.message}",
+            )
+    if any(outcome.status in ("interrupted", "not_run") for outcome in work.outcomes):
+        return session.interrupted("run the same command again to go on")
+    return int(any(outcome.message for outcome in work.outcomes))
+
+
+def _note_races(run: RunOptions, timed: bool) -> None:
+    if timed and run.jobs != 1:
+        warn(
+            "runs with --max-time go one at a time, so that each has all cores; --share-cores lets them overlap"
+        )

@@ -1,0 +1,77 @@
+"""Click commands whose flags, help and config keys all come from the settings' declarations."""
+
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from kernelsvm.declarations import Declaration, Declared, format_size
+from kernelsvm.experiments.config import overridden, read_config
+
+_GROUPS = ("search", "sweep", "data", "file format", "model", "solver", "stopping", "gates", "run", "output")
+
+
+class DeclaredCommand(click.Command):
+    declarations: dict[str, Declaration]
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {group: [] for group in (*_GROUPS, "other")}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+                declaration = self.declarations.get(str(parameter.name))
+                sections[declaration.group if declaration else "other"].append(record)
+        for group, records in sections.items():
+            if records:
+                with formatter.section(group.capitalize()):
+                    formatter.write_dl(records, col_max=28)
+
+
+def command(
+    name: str, *classes: type[Declared], without: Collection[str] = (), config: bool = False
+) -> Callable[[Callable[..., int]], click.Command]:
+    """The function is called with the session, the settings that were given, and its own click arguments."""
+    declarations = {key: d for cls in classes for key, d in cls.declarations().items() if key not in without}
+
+    def decorate(function: Callable[..., int]) -> click.Command:
+        def call(**arguments: Any) -> int:
+            context, path = click.get_current_context(), arguments.pop("config", None)
+            flags = {key: arguments.pop(key) for key in declarations}
+            given = {
+                k: v
+                for k, v in flags.items()
+                if context.get_parameter_source(k) == ParameterSource.COMMANDLINE
+            }
+            values = given if path is None else overridden(read_config(Path(path), declarations), given)
+            return function(context.obj, values, **arguments)
+
+        parameters = [
+            *reversed(getattr(function, "__click_params__", [])),
+            *map(_parameter, declarations.values()),
+        ]
+        if config:
+            parameters.append(
+                click.Option(
+                    ["--config"], metavar="FILE", help="A TOML file of these options. Flags beat it."
+                )
+            )
+        made = DeclaredCommand(name, callback=call, params=parameters, help=function.__doc__)
+        made.declarations = declarations
+        return made
+
+    return decorate
+
+
+def _parameter(declaration: Declaration) -> click.Parameter:
+    if declaration.group == "argument":
+        return click.Argument([declaration.name], required=False)
+    names, default = [declaration.flag, declaration.name], declaration.default
+    if not declaration.metavar:
+        return click.Option(names, is_flag=True, help=declaration.help)
+    if isinstance(default, tuple):
+        default = ",".join(value if isinstance(value, str) else f"{value:g}" for value in default)
+    elif isinstance(default, int | float):
+        default = format_size(default) if declaration.metavar == "SIZE" else f"{default:g}"
+    help = declaration.help if default is None else f"{declaration.help} Default: {default}."
+    return click.Option(names, metavar=declaration.metavar, help=help)

@@ -1,0 +1,43 @@
+"""What one invocation's commands share: the terminal, the signals and the executor."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from kernelsvm.cli.signals import Signals
+from kernelsvm.experiments.executors import open_executor
+from kernelsvm.experiments.executors.base import Executor
+from kernelsvm.experiments.settings import OutputOptions, RunOptions
+from kernelsvm.report.progress import ProgressDisplay
+from kernelsvm.report.terminal import Terminal
+
+
+class Session:
+    def __init__(self, signals: Signals) -> None:
+        self.signals, self.terminal = signals, Terminal()
+        self._shown: set[str] = set()
+
+    def configure(self, values: Mapping[str, Any]) -> Terminal:
+        output = OutputOptions.pick(values)
+        self.terminal.json, self.terminal.quiet = output.json, output.quiet
+        return self.terminal
+
+    def show_warning(self, message: Warning | str, *where: Any, **more: Any) -> None:
+        if (text := str(message)) not in self._shown:
+            self._shown.add(text)
+            self.terminal.message("Warning", text, "bold yellow")
+
+    @contextlib.contextmanager
+    def working(self, options: RunOptions) -> Iterator[Executor]:
+        display = ProgressDisplay(self.terminal, lambda: bool(self.signals.received))
+        with display, open_executor(display, options.jobs, options.scheduler) as executor:
+            yield executor
+
+    def gate(self, failures: list[str]) -> int:
+        for failure in failures:
+            self.terminal.message("Gate failed", failure)
+        return 1 if failures else 0
+
+    def interrupted(self, what_was_kept: str) -> int:
+        self.terminal.message("Interrupted", what_was_kept, "bold yellow")
+        return self.signals.exit_code

@@ -1,0 +1,90 @@
+"""train and tune."""
+
+from dataclasses import replace
+from typing import Any
+
+from kernelsvm.cli.options import command
+from kernelsvm.cli.session import Session
+from kernelsvm.experiments.data import load_split
+from kernelsvm.experiments.run_folder import claimed
+from kernelsvm.experiments.settings import (
+    CheckpointOptions,
+    DataOptions,
+    Gates,
+    OutputOptions,
+    RunOptions,
+    TuneOptions,
+)
+from kernelsvm.experiments.train import TrainJob, finish
+from kernelsvm.experiments.tune import cross_validate
+from kernelsvm.report import tables
+from kernelsvm.report.run_files import write_run
+from kernelsvm.svm.options import FitOptions
+from kernelsvm.svm.solvers import resolve
+
+_SETTINGS = DataOptions, FitOptions, Gates, RunOptions, CheckpointOptions, OutputOptions
+
+
+@command("train", *_SETTINGS, config=True)
+def train(session: Session, values: dict[str, Any]) -> int:
+    """Fit a classifier, report on it and save it.
+
+    DATA is a CSV, TSV, LIBSVM, .npz, HDF5 or .mat file, a folder of IDX files, or a name: mnist-4-5 (the
+    default), digits or mnist.
+    """
+    return _train(session, values, None)
+
+
+@command("tune", TuneOptions, *_SETTINGS, without=["resume"], config=True)
+def tune(session: Session, values: dict[str, Any]) -> int:
+    """Choose C and sigma by cross-validation, then refit.
+
+    DATA is as for train. The test samples play no part in the choice. -C or --sigma holds that value fixed.
+    """
+    options = FitOptions.pick(values)
+    for names, grid, fixed in (
+        ({"C"}, "C_grid", options.C),
+        ({"sigma", "kernel_gamma"}, "sigma_grid", options.kernel_width),
+    ):
+        if names & values.keys():
+            values.setdefault(grid, (fixed,))
+    return _train(session, values, TuneOptions.pick(values))
+
+
+def _train(session: Session, values: dict[str, Any], grid: TuneOptions | None) -> int:
+    terminal, data, options = (
+        session.configure(values),
+        DataOptions.pick(values),
+        resolve(FitOptions.pick(values)),
+    )
+    run, keeping, gates = RunOptions.pick(values), CheckpointOptions.pick(values), Gates.pick(values)
+    with (
+        claimed(run, "tune" if grid else "train", keeping.resume) as folder,
+        session.working(run) as executor,
+    ):
+        split, search = load_split(data, options.seed, run.cache.folder), None
+        with session.signals.deferred():
+            if grid is not None:
+                search = cross_validate(split, options, grid, executor)
+                best = search.cell(*search.best)
+                options = replace(options, C=best["C"], sigma=best["sigma"])
+            job = TrainJob(data, options, split)
+            checkpoint = job.checkpoint_in(folder, keeping.checkpoint_every)
+            fitted = job.fit(
+                executor, run.gram_source, checkpoint, checkpoint.load() if keeping.resume else None
+            )
+            result, interrupted = finish(job, fitted, checkpoint), fitted.stop_reason == "interrupted"
+            write_run(result, not (run.no_report or interrupted), search)
+    terminal.result(
+        result.summary() | (search.summary() if search else {}),
+        *([tables.search_table(search)] if search else []),
+        tables.run_facts(result),
+        tables.confusion(result.test or result.train, "test" if result.test else "train"),
+        f"Saved in {folder}" + ("" if run.no_report or interrupted else ", with report.html"),
+    )
+    if interrupted:
+        how = f"train with -C {options.C:g} --sigma {options.sigma:g}" if grid else "the same command with"
+        return session.interrupted(
+            f"the best model so far and a checkpoint were saved. To go on, run {how} --resume --out {folder}"
+        )
+    return session.gate(gates.failures(result.summary()))

@@ -1,0 +1,21 @@
+"""Where class pairs, folds, sweep points and batch runs are run."""
+
+from kernelsvm.errors import InputError
+from kernelsvm.experiments.executors.base import Executor
+from kernelsvm.svm.monitor import Monitor
+
+
+def open_executor(monitor: Monitor, jobs: int = 1, scheduler: str | None = None) -> Executor:
+    if scheduler is not None:
+        try:
+            from kernelsvm.experiments.executors.cluster import ClusterExecutor
+        except ImportError:
+            raise InputError(
+                "--scheduler needs Dask: install kernelsvm with its extra, kernelsvm[dask]"
+            ) from None
+        return ClusterExecutor(monitor, scheduler)
+    if jobs == 1:
+        return Executor(monitor)
+    from kernelsvm.experiments.executors.processes import ProcessExecutor
+
+    return ProcessExecutor(monitor, jobs)

@@ -1,0 +1,146 @@
+"""Fit a model: every class pair through an executor, with checkpoints. The CLI and KernelSVC share this."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from kernelsvm.errors import DivergenceError
+from kernelsvm.experiments.executors.base import Executor
+from kernelsvm.io.checkpoint import CheckpointFile, Progress
+from kernelsvm.splitting.loop import Run, State, StopReason
+from kernelsvm.svm.binary import PairResult, solve_pair
+from kernelsvm.svm.gram import GramSource, build_gram
+from kernelsvm.svm.model import Model
+from kernelsvm.svm.monitor import Monitor
+from kernelsvm.svm.options import FitOptions
+from kernelsvm.svm.plain.requirements import check_memory
+from kernelsvm.svm.training_set import TrainingSet
+
+_WORST_FIRST: tuple[StopReason, ...] = ("interrupted", "stalled", "max_time", "max_epochs", "converged")
+_ADVICE = {
+    "max_time": "stopped at the time limit; raise --max-time to go on",
+    "max_epochs": "stopped at the epoch limit; raise --max-epochs to go on",
+    "stalled": "stopped making progress; a larger --tol, a smaller -C or more --memory may help",
+}
+
+
+@dataclass(frozen=True)
+class Fit:
+    model: Model
+    options: FitOptions
+    pairs: list[PairResult]
+    progress: Progress
+    """What a later run needs in order to go on."""
+
+    @property
+    def objective(self) -> float:
+        return sum(pair.solution.objective for pair in self.pairs)
+
+    @property
+    def lower_bound(self) -> float:
+        return sum(pair.solution.lower_bound for pair in self.pairs)
+
+    @property
+    def gap(self) -> float:
+        return max(pair.gap for pair in self.pairs)
+
+    @property
+    def stop_reason(self) -> StopReason:
+        reasons = {pair.run.stop_reason for pair in self.pairs}
+        return next(reason for reason in _WORST_FIRST if reason in reasons)
+
+    @property
+    def converged(self) -> bool:
+        return self.stop_reason == "converged"
+
+    @property
+    def epochs(self) -> int:
+        return sum(pair.run.epochs for pair in self.pairs)
+
+    @property
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(note for pair in self.pairs for note in pair.notes))
+
+    @property
+    def shortfall(self) -> str | None:
+        """Why a run that was not interrupted has not converged."""
+        if self.stop_reason not in _ADVICE:
+            return None
+        return f"not converged: the gap is {self.gap:.3g}, above --tol {self.options.tol:g}. The run {_ADVICE[self.stop_reason]}"
+
+
+def fit(
+    training: TrainingSet,
+    options: FitOptions,
+    executor: Executor,
+    gram_source: GramSource = build_gram,
+    checkpoint: CheckpointFile | None = None,
+    resume: Progress | None = None,
+) -> Fit:
+    """`options` must be resolved. When the executor's monitor asks to stop, this returns the model so far."""
+    progress = Progress(dict(resume.pairs), resume.seconds) if resume else Progress()
+    began, pairs = time.perf_counter() - progress.seconds, training.pairs
+    if options.solver != "fbf-fast" and executor.is_local:
+        check_memory(max(len(training.members(pair)) for pair in pairs), options)
+    results = {i: PairResult.from_state(state) for i, state in progress.pairs.items() if "solution" in state}
+    waiting = [i for i in range(len(pairs)) if i not in results or not results[i].is_finished(options)]
+
+    def keep(index: int, snapshot: Callable[[], State]) -> None:
+        if checkpoint is not None and checkpoint.is_due():
+            progress.pairs[index], progress.seconds = snapshot(), time.perf_counter() - began
+            checkpoint.save_in_passing(progress)
+
+    tasks = [(pairs[i], progress.pairs.get(i)) for i in waiting]
+    monitors = [_Keeping(executor.monitor, i, keep) for i in waiting]
+    executor.monitor.tasks("class pairs", done := len(pairs) - len(waiting), len(pairs))
+    for position, result in executor.map(_solve, (training, options, gram_source), tasks, monitors=monitors):
+        index = waiting[position]
+        if result.run.stop_reason == "diverged":
+            raise DivergenceError(_divergence_message(result))
+        results[index], progress.pairs[index] = result, result.state()
+        executor.monitor.tasks("class pairs", done := done + 1, len(pairs))
+        if done < len(pairs):
+            keep(index, result.state)
+    for index in waiting:
+        if index not in results or not (
+            results[index].is_finished(options) or results[index].run.stop_reason == "interrupted"
+        ):
+            costs = options.C * training.weights[training.members(pairs[index])]
+            results[index] = PairResult.interrupted(results.get(index), costs, options)
+    ordered = [results[index] for index in range(len(pairs))]
+    model = training.assemble([result.solution for result in ordered], options.kernel_width)
+    progress.seconds = time.perf_counter() - began
+    return Fit(model, options, ordered, progress)
+
+
+def _solve(
+    shared: tuple[TrainingSet, FitOptions, GramSource],
+    task: tuple[tuple[int, int], State | None],
+    monitor: Monitor,
+) -> PairResult:
+    (training, options, gram_source), (classes, resume) = shared, task
+    return solve_pair(training.pair(classes, options.kernel_width, gram_source), options, monitor, resume)
+
+
+@dataclass
+class _Keeping(Monitor):
+    """Passes everything on, and offers one pair's snapshots for the checkpoint."""
+
+    outer: Monitor
+    index: int
+    keep: Callable[[int, Callable[[], State]], None]
+
+    def stop_requested(self) -> bool:
+        return self.outer.stop_requested()
+
+    def epoch(self, run: Run, snapshot: Callable[[], State]) -> None:
+        self.outer.epoch(run, snapshot)
+        if run.stop_reason is None:
+            self.keep(self.index, snapshot)
+
+
+def _divergence_message(result: PairResult) -> str:
+    message = f"the iteration diverged in epoch {result.run.epochs}, with --gamma {result.gamma:.4g}."
+    if result.step_limit < float("inf"):
+        message += f" A safe value is {0.99 * result.step_limit:.3e}; --gamma auto finds one."
+    return message + " --gamma is the step size, not the kernel's gamma: for LIBSVM's, give --kernel-gamma"

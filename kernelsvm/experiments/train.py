@@ -1,0 +1,125 @@
+"""train: fit, save and assess one model."""
+
+import importlib.metadata
+import platform
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from kernelsvm import __version__
+from kernelsvm.errors import DivergenceError, warn
+from kernelsvm.experiments.assessment import Assessment, assess
+from kernelsvm.experiments.data import Split, located
+from kernelsvm.experiments.executors.base import Executor
+from kernelsvm.experiments.fitting import Fit, fit
+from kernelsvm.experiments.settings import DataOptions
+from kernelsvm.io.checkpoint import CHECKPOINT_NAME, CheckpointFile, Progress
+from kernelsvm.io.model_file import MODEL_NAME, SavedModel, save_model
+from kernelsvm.svm.gram import GramSource
+from kernelsvm.svm.labels import typed
+from kernelsvm.svm.options import FitOptions
+from kernelsvm.svm.training_set import TrainingSet
+
+_MAY_CHANGE_ON_RESUME = ("max_time", "max_epochs", "memory")
+
+
+@dataclass(frozen=True)
+class TrainJob:
+    data: DataOptions
+    options: FitOptions
+    """Resolved."""
+    split: Split
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return located(self.data) | asdict(self.options)
+
+    def checkpoint_in(self, folder: Path, every: float) -> CheckpointFile:
+        fixed = {
+            name: value for name, value in asdict(self.options).items() if name not in _MAY_CHANGE_ON_RESUME
+        }
+        fixed["classes"] = ",".join(self.split.classes)
+        return CheckpointFile(folder / CHECKPOINT_NAME, str(self.split.fingerprints["train"]), fixed, every)
+
+    def fit(
+        self,
+        executor: Executor,
+        gram_source: GramSource,
+        checkpoint: CheckpointFile | None,
+        resume: Progress | None,
+    ) -> Fit:
+        split = self.split
+        training = TrainingSet.prepare(split.train.samples, split.targets, split.classes, self.options)
+        try:
+            return fit(training, self.options, executor, gram_source, checkpoint, resume)
+        except DivergenceError:
+            if checkpoint is not None:
+                checkpoint.path.unlink(missing_ok=True)
+            raise
+
+
+@dataclass(frozen=True)
+class TrainResult:
+    job: TrainJob
+    fit: Fit
+    folder: Path
+    checksum: str
+    train: Assessment
+    test: Assessment | None
+
+    def summary(self) -> dict[str, Any]:
+        """What --json prints."""
+        fitted = self.fit
+        return {
+            "solver": fitted.options.solver,
+            "schedule": fitted.options.schedule,
+            "gamma": min((pair.gamma for pair in fitted.pairs if pair.gamma), default=None),
+            **certificate_of(fitted),
+            "stop_reason": fitted.stop_reason,
+            "epochs": fitted.epochs,
+            "seconds": fitted.progress.seconds,
+            "centres": fitted.model.centres.shape[0],
+            "classes": typed(fitted.model.classes),
+            "model": str(self.folder / MODEL_NAME),
+            "train": self.train.summary(),
+            "test": self.test.summary() if self.test else None,
+            "scale": fitted.model.scaling.method,
+            "label_column": self.job.split.label_choice,
+            "notes": fitted.notes,
+        }
+
+    def record(self) -> dict[str, Any]:
+        """summary.json."""
+        provenance = {"settings": self.job.settings, "data_fingerprint": self.job.split.fingerprints}
+        return self.summary() | provenance | {"model_checksum": self.checksum, "versions": versions()}
+
+
+def finish(job: TrainJob, fitted: Fit, checkpoint: CheckpointFile) -> TrainResult:
+    """Save the model beside the checkpoint, which stays only while there is something to resume."""
+    folder, split = checkpoint.path.parent, job.split
+    if not fitted.converged:
+        checkpoint.save(fitted.progress)
+    training = {"settings": job.settings, "data_fingerprint": split.fingerprints, **certificate_of(fitted)}
+    checksum = save_model(folder / MODEL_NAME, SavedModel(fitted.model, split.schema, training))
+    if fitted.converged:
+        checkpoint.path.unlink(missing_ok=True)
+    for note in filter(None, [*fitted.notes, fitted.shortfall]):
+        warn(note)
+    test = assess(fitted.model, split.test) if split.test else None
+    return TrainResult(job, fitted, folder, checksum, assess(fitted.model, split.train), test)
+
+
+def certificate_of(fitted: Fit) -> dict[str, Any]:
+    return {
+        "objective": fitted.objective,
+        "lower_bound": fitted.lower_bound,
+        "gap": fitted.gap,
+        "converged": fitted.converged,
+    }
+
+
+def versions() -> dict[str, str]:
+    libraries = {
+        name: importlib.metadata.version(name) for name in ("numpy", "scipy", "h5py", "scikit-learn")
+    }
+    return {"kernelsvm": __version__, "python": platform.python_version(), **libraries}

@@ -1,0 +1,130 @@
+"""tune: stratified cross-validation over C and σ. It sees the training samples only."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from kernelsvm.errors import DivergenceError, InputError, Interrupted, warn
+from kernelsvm.experiments.data import Split, by_class
+from kernelsvm.experiments.executors.base import Executor
+from kernelsvm.experiments.settings import TuneOptions
+from kernelsvm.svm.binary import solve_pair
+from kernelsvm.svm.certificate import Solution
+from kernelsvm.svm.monitor import Monitor
+from kernelsvm.svm.options import FitOptions
+from kernelsvm.svm.samples import Indices, Samples
+from kernelsvm.svm.training_set import TrainingSet
+
+
+@dataclass(frozen=True)
+class Search:
+    C_grid: list[float]
+    sigma_grid: list[float]
+    errors: np.ndarray
+    """σ × C × fold."""
+    converged: np.ndarray
+    fold_sizes: np.ndarray
+
+    @property
+    def error_rates(self) -> np.ndarray:
+        return self.errors.sum(axis=2) / self.fold_sizes.sum()
+
+    @property
+    def best(self) -> tuple[int, int]:
+        """Of equally good cells, the simplest model: the smallest C, then the widest kernel."""
+        cells = np.ndindex(len(self.sigma_grid), len(self.C_grid))
+        row, column = min(cells, key=lambda cell: (self.errors[cell].sum(), cell[1], -cell[0]))
+        return row, column
+
+    def cell(self, row: int, column: int) -> dict[str, Any]:
+        return {
+            "C": self.C_grid[column],
+            "sigma": self.sigma_grid[row],
+            "errors": int(self.errors[row, column].sum()),
+            "error_rate": float(self.error_rates[row, column]),
+            "error_rate_std": float((self.errors[row, column] / self.fold_sizes).std()),
+            "converged": bool(self.converged[row, column].all()),
+        }
+
+    def summary(self) -> dict[str, Any]:
+        grid = [self.cell(*cell) for cell in np.ndindex(len(self.sigma_grid), len(self.C_grid))]
+        return {"best": self.cell(*self.best), "folds": len(self.fold_sizes), "grid": grid}
+
+
+@dataclass(frozen=True)
+class _Folds:
+    samples: Samples
+    targets: Indices
+    classes: tuple[str, ...]
+    fold_of: Indices
+    options: FitOptions
+    C_grid: list[float]
+
+
+def cross_validate(split: Split, options: FitOptions, grid: TuneOptions, executor: Executor) -> Search:
+    counts = np.bincount(split.targets)
+    if counts.min() < grid.folds:
+        raise InputError(
+            f"--folds {grid.folds} needs that many training samples in each class, and "
+            f"{split.classes[counts.argmin()]!r} has {counts.min()}; lower --folds, or leave it out with --classes"
+        )
+    rng, fold_of = np.random.default_rng(options.seed), np.empty_like(split.targets)
+    fold_of[np.concatenate([rng.permutation(rows) for rows in by_class(split.targets)])] = (
+        np.arange(len(fold_of)) % grid.folds
+    )
+    C_grid, sigma_grid = sorted(grid.C_grid), sorted(grid.sigma_grid)
+    shared = _Folds(split.train.samples, split.targets, split.classes, fold_of, options, C_grid)
+    tasks = [(sigma, fold) for sigma in sigma_grid for fold in range(grid.folds)]
+    outcomes = np.zeros((2, len(sigma_grid), len(C_grid), grid.folds), dtype=int)
+    executor.monitor.tasks("folds", 0, len(tasks))
+    for done, (index, outcome) in enumerate(executor.map(_along_C, shared, tasks), 1):
+        if outcome is not None:
+            outcomes[:, index // grid.folds, :, index % grid.folds] = np.transpose(outcome)
+            executor.monitor.tasks("folds", done, len(tasks))
+    if executor.monitor.stop_requested():
+        raise Interrupted
+    search = Search(C_grid, sigma_grid, outcomes[0], outcomes[1], np.bincount(fold_of))
+    if not search.converged.all():
+        warn(
+            f"{(search.converged == 0).sum()} of the {search.converged.size} fits in the search stopped short of --tol"
+        )
+    _warn_at_the_edge(search)
+    return search
+
+
+def _along_C(shared: _Folds, task: tuple[float, int], monitor: Monitor) -> list[tuple[int, bool]] | None:
+    """Errors and convergence for each C. Each fit starts from the last, and reuses its kernel values."""
+    (sigma, fold), options = task, shared.options
+    kept, held = np.flatnonzero(shared.fold_of != fold), np.flatnonzero(shared.fold_of == fold)
+    largest = replace(options, C=shared.C_grid[-1])
+    training = TrainingSet.prepare(shared.samples[kept], shared.targets[kept], shared.classes, largest)
+    solutions: list[list[Solution]] = [[] for _ in shared.C_grid]
+    converged = [True] * len(shared.C_grid)
+    for classes in training.pairs:
+        pair, warm = training.pair(classes, sigma), None
+        for position, C in enumerate(shared.C_grid):
+            result = solve_pair(pair, replace(options, C=C, sigma=sigma), monitor, warm=warm)
+            if monitor.stop_requested():
+                return None
+            if result.run.stop_reason == "diverged":
+                raise DivergenceError(
+                    f"the step size --gamma {result.gamma:g} diverged at C = {C:g}, sigma = {sigma:g}; use --gamma auto"
+                )
+            solutions[position].append(warm := result.solution)
+            converged[position] &= result.run.stop_reason == "converged"
+    samples, targets = shared.samples[held], shared.targets[held]
+    models = (training.assemble(found, sigma) for found in solutions)
+    return list(
+        zip((int((model.predict(samples) != targets).sum()) for model in models), converged, strict=True)
+    )
+
+
+def _warn_at_the_edge(search: Search) -> None:
+    (row, column), totals = search.best, search.errors.sum(axis=2)
+    for flag, values, at, line in (
+        ("--C-grid", search.C_grid, column, totals[row]),
+        ("--sigma-grid", search.sigma_grid, row, totals[:, column]),
+    ):
+        if len(values) > 2 and at in (0, len(values) - 1) and 0 < line[at] < np.delete(line, at).min():
+            warn(f"the best value, {values[at]:g}, is at the end of {flag}; a wider grid may do better")

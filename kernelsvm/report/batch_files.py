@@ -1,0 +1,75 @@
+"""The files of batch: one table in four forms, JUnit XML, and a page that overlays the traces."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from kernelsvm.experiments.batch import RunOutcome
+from kernelsvm.io.atomic import write_file
+from kernelsvm.report import tables
+from kernelsvm.report.escaping import visible
+from kernelsvm.report.formats import records_to_csv, to_json, to_markdown
+from kernelsvm.report.html import Picture, Section, page
+from kernelsvm.report.run_files import REPORT_NAME
+from kernelsvm.report.traces import read_trace
+
+_JUNIT_ELEMENTS = {
+    "gate_failed": "failure",
+    "failed": "error",
+    "interrupted": "skipped",
+    "not_run": "skipped",
+}
+
+
+def batch_summary(outcomes: Sequence[RunOutcome]) -> dict[str, Any]:
+    return {"runs": [outcome.summary() for outcome in outcomes]}
+
+
+def write_batch(folder: Path, name: str, outcomes: Sequence[RunOutcome], report: bool) -> None:
+    table = tables.batch_table(outcomes)
+    write_file(folder / "results.csv", records_to_csv(tables.batch_records(outcomes)))
+    write_file(folder / "results.md", to_markdown(table))
+    write_file(folder / "results.json", to_json(batch_summary(outcomes), indent=2))
+    write_file(folder / "junit.xml", _junit(name, outcomes))
+    if not report:
+        return
+    from kernelsvm.report.plots import overlay_plot
+
+    sections: list[Section] = [table]
+    traces = {o.name: trace for o in outcomes if o.train and (trace := read_trace(o.folder / "trace.csv"))}
+    if traces:
+        write_file(folder / "traces.png", plot := overlay_plot(traces, log_time=True))
+        sections.append(
+            Picture("Objective traces", plot, "An epoch of fbf-fast is one round of its working set.")
+        )
+    notes = [f"{outcome.name}: {outcome.message}" for outcome in outcomes if outcome.message]
+    write_file(folder / REPORT_NAME, page(f"kernelsvm batch: {name}", sections, notes))
+
+
+def _junit(name: str, outcomes: Sequence[RunOutcome]) -> bytes:
+    """A run that had finished before counts as passed, as long as it passes its gates."""
+    kinds = [_JUNIT_ELEMENTS.get(outcome.status) for outcome in outcomes]
+    seconds = [(outcome.train or {}).get("seconds", 0) for outcome in outcomes]
+    counts = {
+        "tests": len(kinds),
+        "failures": kinds.count("failure"),
+        "errors": kinds.count("error"),
+        "skipped": kinds.count("skipped"),
+    }
+    attributes = {
+        "name": visible(name),
+        "time": f"{sum(seconds):.3f}",
+        **{key: str(count) for key, count in counts.items()},
+    }
+    root = ElementTree.Element("testsuites", attributes)
+    suite = ElementTree.SubElement(root, "testsuite", attributes)
+    for outcome, kind, time in zip(outcomes, kinds, seconds, strict=True):
+        case = ElementTree.SubElement(
+            suite, "testcase", name=visible(outcome.name), classname=visible(name), time=f"{time:.3f}"
+        )
+        if kind:
+            message = visible(outcome.message or outcome.status)
+            ElementTree.SubElement(case, kind, message=message).text = message
+    ElementTree.indent(root)
+    return bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True))

@@ -1,0 +1,180 @@
+"""Plots, as PNG. Import this only where one is drawn: matplotlib takes longer to load than most fits."""
+
+import io
+import itertools
+import logging
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+logging.getLogger("matplotlib").setLevel(logging.ERROR)  # its notes on font caches are not the user's concern
+
+from matplotlib import colormaps, image, ticker  # noqa: E402
+from matplotlib.figure import Figure  # noqa: E402
+
+from kernelsvm.experiments.sweep import SweepResult  # noqa: E402
+from kernelsvm.experiments.tune import Search  # noqa: E402
+from kernelsvm.report.escaping import visible  # noqa: E402
+from kernelsvm.report.traces import Trace, trace_of  # noqa: E402
+
+_STYLES = list(itertools.product(["-", "--", ":", "-."], colormaps["tab10"](range(10))))
+_MOST_POINTS = 4000
+
+
+def run_plot(trace: Trace, epochs: str) -> bytes:
+    """The objective against time and epoch, and the gap."""
+    figure = Figure(figsize=(12, 3.6), layout="constrained")
+    *panels, last = figure.subplots(1, 3)
+    for axes, column, name in zip(panels, ("seconds", "epoch"), ("solver seconds", epochs), strict=True):
+        _line(axes, trace[column], trace["objective"], label="objective")
+        _line(axes, trace[column], trace["lower_bound"], label="lower bound", drawstyle="steps-post")
+        if "objective_v" in trace:
+            _line(
+                axes,
+                trace[column],
+                trace["objective_v"],
+                label="objective at v",
+                color="0.6",
+                linewidth=0.8,
+                zorder=1,
+            )
+        _finish(axes, name, "objective")
+    panels[0].legend(frameon=False)
+    _line(
+        last, trace["epoch"], 1 - trace["lower_bound"] / np.minimum.accumulate(trace["objective"]), color="C2"
+    )
+    _finish(last, epochs, "relative gap")
+    for axes in (panels[1], last):
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
+    return _png(figure)
+
+
+def overlay_plot(traces: Mapping[str, Trace], log_time: bool = False) -> bytes:
+    """Several runs' objectives, against time and against epoch."""
+    legend_rows = -(-min(len(traces), len(_STYLES)) // 3)
+    figure = Figure(figsize=(12, 4 + 0.22 * legend_rows), layout="constrained")
+    for axes, column, name in zip(
+        figure.subplots(1, 2), ("seconds", "epoch"), ("solver seconds", "epoch"), strict=True
+    ):
+        for trace, (dashes, colour) in zip(traces.values(), itertools.cycle(_STYLES)):
+            _line(axes, trace[column], trace["objective"], linestyle=dashes, color=colour)
+        if log_time:
+            axes.set_xscale("log")
+        _finish(axes, name, "objective")
+    names = [visible(name)[:60].replace("$", r"\$").replace("_", "\u200b_") for name in traces][
+        : len(_STYLES)
+    ]
+    if names:
+        figure.legend(
+            axes.lines[: len(names)],
+            names,
+            loc="outside lower center",
+            ncols=min(4 if len(names) <= 4 else 3, len(names)),
+            frameon=False,
+        )
+    return _png(figure)
+
+
+def step_size_plot(result: SweepResult) -> bytes:
+    """The thesis's Figure 2: one panel a schedule, one line a step size; the faint ones are at v."""
+    count = max(1, len(result.best))
+    rows, columns = -(-count // 2), min(2, count)
+    figure = Figure(figsize=(6 * columns, 3.6 * rows), layout="constrained")
+    for position, schedule in enumerate(result.best, 1):
+        axes, points = (
+            figure.add_subplot(rows, columns, position),
+            [p for p in result.points if p.schedule == schedule],
+        )
+        for point, (_, colour) in zip(points, itertools.cycle(_STYLES)):
+            trace, label = (
+                trace_of(point.result),
+                f"γ = {point.result.gamma:.3g}" + " (diverged)" * point.diverged,
+            )
+            _line(
+                axes,
+                trace["seconds"],
+                trace["objective"],
+                label=label,
+                color=colour,
+                linestyle=":" if point.diverged else "-",
+            )
+            if "objective_v" in trace and not point.diverged:
+                _line(
+                    axes,
+                    trace["seconds"],
+                    trace["objective_v"],
+                    color=colour,
+                    alpha=0.25,
+                    linewidth=0.8,
+                    zorder=1,
+                )
+        if sound := [p.result.run.trace for p in points if not p.diverged]:
+            values = [
+                value
+                for trace in sound
+                for name in ("objective", "objective_v")
+                for value in trace.get(name, ())
+            ]
+            axes.set_ylim(0.8 * min(values), 2 * max(values))
+        _finish(axes, "solver seconds", "objective")
+        axes.set_title(schedule)
+        axes.legend(fontsize="small", loc="upper right")
+    return _png(figure)
+
+
+def heat_map(search: Search) -> bytes:
+    rates = 100 * search.error_rates
+    figure = Figure(figsize=(2.5 + 0.9 * rates.shape[1], 1.3 + 0.6 * rates.shape[0]), layout="constrained")
+    axes = figure.subplots()
+    # A few hopeless cells must not wash out the differences among the good ones.
+    top = max(min(rates.max(), 4 * rates.min() + 1), rates.min() + 0.1)
+    shown = axes.imshow(rates, cmap="Blues", aspect="auto", vmin=rates.min(), vmax=top)
+    for cell, rate in np.ndenumerate(rates):
+        box = {"facecolor": "none", "edgecolor": "C3", "linewidth": 2} if cell == search.best else None
+        colour = "white" if rate > (rates.min() + top) / 2 else "black"
+        axes.text(cell[1], cell[0], f"{rate:.2f}", ha="center", va="center", color=colour, bbox=box)
+    axes.set_xticks(range(rates.shape[1]), [f"{C:g}" for C in search.C_grid])
+    axes.set_yticks(range(rates.shape[0]), [f"{sigma:g}" for sigma in search.sigma_grid])
+    axes.set(xlabel="C", ylabel="σ")
+    figure.colorbar(shown, label="error, %", extend="max" if top < rates.max() else "neither")
+    return _png(figure)
+
+
+def sample_picture(sample: np.ndarray, shape: list[int]) -> bytes:
+    pixels, out = sample.reshape(shape).astype(float), io.BytesIO()
+    image.imsave(
+        out,
+        (pixels - pixels.min()) / (np.ptp(pixels) or 1),
+        cmap="gray_r",
+        format="png",
+        metadata={"Software": None},
+    )  # type: ignore[dict-item]
+    return out.getvalue()
+
+
+def _line(axes: Any, x: np.ndarray, y: np.ndarray, **style: Any) -> None:
+    at = np.arange(len(x))
+    if len(x) > _MOST_POINTS:
+        at = np.unique(
+            np.r_[at[: _MOST_POINTS // 2], np.linspace(0, len(x) - 1, _MOST_POINTS // 2).astype(int)]
+        )
+    shown = np.where((y[at] > 0) & (y[at] < 1e100), y[at], np.nan)
+    axes.plot(x[at], shown, **{"linewidth": 1.3, "marker": "." if len(x) < 40 else None, **style})
+
+
+def _finish(axes: Any, x: str, y: str) -> None:
+    axes.set(xlabel=x, ylabel=y)
+    if any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
+        axes.set_yscale("log")
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _png(figure: Figure) -> bytes:
+    out = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # glyphs that the font lacks; the tables have the names in full
+        figure.savefig(out, format="png", dpi=110, metadata={"Software": None})
+    return out.getvalue()

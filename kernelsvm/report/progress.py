@@ -1,0 +1,73 @@
+"""Progress: one live line on a terminal, and a plain line every few seconds in a log."""
+
+import time
+from collections.abc import Callable
+from typing import Self
+
+from rich.live import Live
+from rich.spinner import Spinner
+from rich.text import Text
+
+from kernelsvm.report.formats import percent
+from kernelsvm.report.terminal import Terminal
+from kernelsvm.splitting.loop import Run, State
+from kernelsvm.svm.monitor import Monitor
+
+
+class ProgressDisplay(Monitor):
+    def __init__(self, terminal: Terminal, stop_requested: Callable[[], bool]) -> None:
+        self._console, self._quiet, self._stop_requested = terminal.err, terminal.quiet, stop_requested
+        self._what, self._tasks, self._epoch = "", "", ""
+        self._began, self._next_line = time.monotonic(), 0.0
+        self._spinner, self._live = Spinner("dots"), None
+        if self._console.is_interactive and not self._quiet:
+            self._live = Live(
+                console=self._console,
+                get_renderable=self._render,
+                transient=True,
+                refresh_per_second=8,
+                redirect_stdout=False,
+            )
+
+    def __enter__(self) -> Self:
+        if self._live:
+            self._live.start(refresh=True)
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        if self._live:
+            self._live.stop()
+
+    def stop_requested(self) -> bool:
+        return self._stop_requested()
+
+    def tasks(self, what: str, done: int, total: int) -> None:
+        if what == "class pairs" and self._what == "runs":  # a batch counts its runs only
+            return
+        self._what, self._tasks, self._epoch = what, f"{done}/{total} {what}" if total > 1 else "", ""
+        if done and total > 1:
+            self._log()
+
+    def epoch(self, run: Run, snapshot: Callable[[], State]) -> None:
+        if self._live or time.monotonic() >= self._next_line:
+            self._epoch = f"epoch {run.epochs:,}  objective {run.objective:.6g}  gap {percent(run.gap)}"
+            self._log()
+
+    def _line(self) -> str:
+        parts = (
+            self._tasks,
+            self._epoch or ("" if self._tasks else "working"),
+            f"{time.monotonic() - self._began:.1f} s",
+        )
+        return "  ".join(filter(None, parts))
+
+    def _render(self) -> Spinner:
+        self._spinner.text = Text(self._line())
+        return self._spinner
+
+    def _log(self) -> None:
+        now = time.monotonic()
+        if not self._live and now >= self._next_line:
+            self._next_line = now + min(max(2, (now - self._began) / 5), 30)
+            if not self._quiet:
+                self._console.print(self._line(), soft_wrap=True)

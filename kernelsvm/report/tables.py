@@ -1,0 +1,163 @@
+"""Results as tables, for the terminal and the HTML pages alike."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from kernelsvm.experiments.assessment import Assessment
+from kernelsvm.experiments.batch import RunOutcome
+from kernelsvm.experiments.sweep import SweepResult
+from kernelsvm.experiments.train import TrainResult
+from kernelsvm.experiments.tune import Search
+from kernelsvm.report.formats import Table, figure, percent
+
+_LARGEST_CONFUSION = 20
+
+
+def run_facts(result: TrainResult) -> Table:
+    fitted, split, summary = result.fit, result.job.split, result.summary()
+    options, pairs = fitted.options, len(fitted.pairs)
+    data = f"{result.job.data.data}: {len(split.train):,} training samples, {split.schema.features:,} features, {len(split.classes)} classes"
+    solver = options.solver
+    if options.schedule:
+        solver += f", {options.schedule}{f' ({options.sampling})' if options.blocks > 1 else ''}, step {figure(summary['gamma'], '.4g')}"
+    unit = "round" if options.solver == "fbf-fast" else "epoch"
+    verdict = "converged" if fitted.converged else f"not converged: {fitted.stop_reason}"
+    rows = [
+        ("data", data),
+        ("labels", split.label_choice),
+        (
+            "model",
+            f"{options.penalty} penalty, {options.loss} loss, C {options.C:g}, sigma {options.kernel_width:.4g}, {fitted.model.scaling.method} scaling",
+        ),
+        (
+            "solver",
+            f"{solver}: {fitted.epochs:,} {unit}{'s' * (fitted.epochs != 1)} in {summary['seconds']:.2f} s",
+        ),
+        ("objective", figure(fitted.objective) + (f", summed over {pairs} class pairs" if pairs > 1 else "")),
+        ("lower bound", figure(fitted.lower_bound)),
+        ("gap", f"{percent(fitted.gap)}{' in the worst pair' if pairs > 1 else ''} ({verdict})"),
+        ("centres", f"{summary['centres']:,}"),
+        ("train errors", errors_of(result.train)),
+        ("test errors", errors_of(result.test) if result.test else "no test set"),
+    ]
+    return Table("", [], [(name, value) for name, value in rows if value], text_columns=2)
+
+
+def errors_of(assessment: Assessment) -> str:
+    return f"{len(assessment.wrong):,} of {len(assessment.targets):,} ({percent(assessment.error_rate)})"
+
+
+def evaluation_facts(assessment: Assessment) -> Table:
+    return Table("", [], [("errors", errors_of(assessment))], text_columns=2)
+
+
+def confusion(assessment: Assessment, split: str) -> Table:
+    classes, matrix = assessment.classes, assessment.confusion
+    if len(classes) > _LARGEST_CONFUSION:
+        mistakes = matrix - np.diag(matrix.diagonal())
+        worst = zip(
+            *np.unravel_index(np.argsort(-mistakes, axis=None, kind="stable")[:10], matrix.shape), strict=True
+        )
+        rows = [[classes[i], classes[j], str(mistakes[i, j])] for i, j in worst if mistakes[i, j]]
+        return Table(
+            f"Commonest confusions ({split})", ["true", "predicted", "samples"], rows, text_columns=2
+        )
+    rows = [[name, *map(str, counts)] for name, counts in zip(classes, matrix, strict=True)]
+    diagonal = frozenset((at, at + 1) for at in range(len(classes)))
+    return Table(f"Confusion matrix ({split})", ["true \\ predicted", *classes], rows, marked=diagonal)
+
+
+def per_class(assessment: Assessment) -> Table:
+    columns = assessment.classes, assessment.confusion.sum(axis=1), assessment.precision, assessment.recall
+    rows = [[name, f"{count:,}", percent(p), percent(r)] for name, count, p, r in zip(*columns, strict=True)]
+    rows += [
+        [f"{name} (unseen)", f"{count:,}", "-", percent(0)]
+        for name, count in assessment.unseen.most_common(20)
+    ]
+    return Table("By class", ["class", "samples", "precision", "recall"], rows)
+
+
+def sweep_table(result: SweepResult, best_only: bool = False) -> Table:
+    best = [point for point in result.best.values() if point]
+    points, rows = best if best_only else result.points, []
+    for run in (point.summary() for point in points):
+        found = [
+            "diverged" if run["diverged"] else figure(run["objective"], ".6g"),
+            figure(run["epoch"], ","),
+            figure(run["iteration"], ","),
+        ]
+        rates = [percent(run["train_error_rate"]), percent(run["test_error_rate"])]
+        rows.append([run["schedule"], f"{run['gamma']:.3e}", *found, figure(run["seconds"], ".2f"), *rates])
+    marked = frozenset(
+        (row, 2) for row, point in enumerate(points) if not best_only and any(point is b for b in best)
+    )
+    header = ["schedule", "gamma", "objective", "epoch", "iteration", "seconds", "train", "test"]
+    title = (
+        "The best step size of each schedule"
+        if best_only
+        else "Each run's lowest objective, when it came, and its error rates"
+    )
+    return Table(title, header, rows, marked=marked)
+
+
+def search_table(search: Search) -> Table:
+    rows = [
+        [f"{sigma:g}", *map(percent, rates)]
+        for sigma, rates in zip(search.sigma_grid, search.error_rates, strict=True)
+    ]
+    best = search.cell(*search.best)
+    title = f"Error in {len(search.fold_sizes)}-fold cross-validation; best: C {best['C']:g}, sigma {best['sigma']:g}"
+    marked = frozenset({(search.best[0], search.best[1] + 1)})
+    return Table(title, ["sigma \\ C", *(f"{C:g}" for C in search.C_grid)], rows, marked=marked)
+
+
+def batch_records(outcomes: Sequence[RunOutcome]) -> list[dict[str, Any]]:
+    records = []
+    for outcome in outcomes:
+        summary = outcome.train or {}
+        keys = (
+            "solver",
+            "schedule",
+            "objective",
+            "lower_bound",
+            "gap",
+            "converged",
+            "epochs",
+            "seconds",
+            "centres",
+        )
+        rates = {
+            f"{split}_error_rate": (summary.get(split) or {}).get("error_rate") for split in ("train", "test")
+        }
+        figures = {key: summary.get(key) for key in keys}
+        records.append(
+            {"name": outcome.name, "status": outcome.status, **figures, **rates, "message": outcome.message}
+        )
+    return records
+
+
+def batch_table(outcomes: Sequence[RunOutcome]) -> Table:
+    rows = [
+        [
+            *(run["name"], run["status"], figure(run["objective"], ".6g"), percent(run["gap"])),
+            *(figure(run["epochs"], ","), figure(run["seconds"], ".2f"), figure(run["centres"], ",")),
+            *(percent(run["train_error_rate"]), percent(run["test_error_rate"])),
+        ]
+        for run in batch_records(outcomes)
+    ]
+    marked = frozenset(
+        (row, 1) for row, outcome in enumerate(outcomes) if outcome.status not in ("ok", "skipped")
+    )
+    header = ["run", "status", "objective", "gap", "epochs", "seconds", "centres", "train", "test"]
+    return Table("", header, rows, text_columns=2, marked=marked)
+
+
+def settings_table(settings: dict[str, Any]) -> Table:
+    shown = {
+        name: ", ".join(map(str, value)) if isinstance(value, tuple) else value
+        for name, value in settings.items()
+    }
+    rows = [[name.replace("_", "-"), str(value)] for name, value in shown.items() if value is not None]
+    return Table("Settings", [], rows, text_columns=2)

@@ -1,0 +1,63 @@
+"""Objective traces, as trace.csv holds them."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+
+from kernelsvm.experiments.fitting import Fit
+from kernelsvm.report.formats import to_csv
+from kernelsvm.svm.binary import PairResult
+from kernelsvm.svm.model import class_pairs
+
+Trace = dict[str, np.ndarray]
+_COLUMNS = ["epoch", "iteration", "seconds", "objective", "lower_bound"]
+
+
+def trace_of(result: PairResult) -> Trace:
+    """Bounds along the way may be float32 estimates, so none is shown above the certified one."""
+    trace = {
+        name: np.array(result.run.trace.get(name, []))
+        for name in dict.fromkeys([*_COLUMNS, *result.run.trace])
+    }
+    trace["lower_bound"] = np.clip(trace["lower_bound"], 0, result.solution.lower_bound)
+    trace["lower_bound"][-1:] = result.solution.lower_bound
+    return trace
+
+
+def trace_csv(fitted: Fit) -> str:
+    classes = fitted.model.classes
+    columns = _COLUMNS + ["objective_v"] * (fitted.options.solver == "fbf")
+    rows: list[tuple[object, ...]] = [(*columns, "pair") if len(classes) > 2 else tuple(columns)]
+    for (first, second), result in zip(class_pairs(len(classes)), fitted.pairs, strict=True):
+        trace, pair = trace_of(result), (f"{classes[first]} v {classes[second]}",) * (len(classes) > 2)
+        rows += [
+            (*row, *pair)
+            for row in zip(*(trace[name].tolist() for name in columns if name in trace), strict=True)
+        ]
+    return to_csv(rows)
+
+
+def read_trace(path: Path) -> Trace | None:
+    """A run's trace, with its class pairs summed epoch by epoch."""
+    pairs: dict[str, list[list[float]]] = {}
+    try:
+        with path.open(encoding="utf-8", newline="") as file:
+            for row in csv.DictReader(file):
+                pairs.setdefault(row.get("pair", ""), []).append([float(row[name]) for name in _COLUMNS])
+    except (OSError, ValueError, KeyError, TypeError, csv.Error):
+        return None
+    return summed([dict(zip(_COLUMNS, np.transpose(rows), strict=True)) for rows in pairs.values()])
+
+
+def summed(traces: list[Trace]) -> Trace | None:
+    """A pair that has stopped keeps its last values."""
+    traces = [trace for trace in traces if len(trace["epoch"])]
+    if len(traces) < 2:
+        return traces[0] if traces else None
+    length = max(len(trace["epoch"]) for trace in traces)
+    total = {
+        name: np.sum([np.pad(t[name], (0, length - len(t[name])), "edge") for t in traces], axis=0)
+        for name in _COLUMNS
+    }
+    return total | {"epoch": np.arange(1, length + 1)}

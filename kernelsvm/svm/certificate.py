@@ -49,8 +49,10 @@ def certify(
     exact_scores, exact_correlations = scores.values.copy(), np.zeros(len(coef))
     if objective.penalty == "l2":
         support = (coef != 0) | (weights != 0)
-        at, columns = np.flatnonzero(needs_score | support), np.flatnonzero(support)
-        exact_scores[at], exact_correlations[at] = kernel.product(at, columns, np.c_[coef, signed][columns]).T
+        at, columns = np.flatnonzero(needs_score & ~support), np.flatnonzero(support)
+        exact_scores[at] = kernel.product(at, columns, coef[columns])
+        both = kernel.symmetric_product(columns, np.c_[coef, signed][columns])
+        exact_scores[columns], exact_correlations[columns] = both.T
     else:
         at, columns = np.flatnonzero(needs_score), np.flatnonzero(coef)
         exact_scores[at] = kernel.product(at, columns, coef[columns])

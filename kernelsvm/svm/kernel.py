@@ -1,6 +1,6 @@
 """The Gaussian kernel exp(−‖z − z'‖²/2) on z = sample/σ, in tiles, with BLAS."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -17,6 +17,7 @@ _FAR = 1e4
 """Past this ‖z‖²/2, the expansion ‖z‖² − 2⟨z, z'⟩ + ‖z'‖² cancels badly even in float64."""
 _FLOAT32_FLOOR = -40.0
 """The least float32 exponent. Smaller values would lead to subnormal numbers, which are slow."""
+_Band = Iterator[tuple[slice, slice, NDArray[Any]]]
 
 
 @dataclass(frozen=True)
@@ -117,15 +118,25 @@ class Kernel:
 
         return kernel_product(left, len(at), self.points(columns), weights)
 
+    def symmetric_product(self, at: Indices, weights: NDArray[Any]) -> NDArray[Any]:
+        """K[at, at] @ weights in float64, from one triangle."""
+
+        def band(parts: _Band) -> NDArray[Any]:
+            total = np.zeros_like(weights)
+            for rows, columns, tile in parts:
+                total[rows] += tile @ weights[columns]
+                if columns != rows:
+                    total[columns] += tile.T @ weights[rows]
+            return total
+
+        return np.sum(_over_triangle(self.points(at), band), axis=0)
+
     def matrix(self, dtype: DTypeLike) -> NDArray[Any]:
         """The whole Gram matrix, exactly symmetric. It is computed in float64, whatever it is stored in."""
-        points, gram = self.points(), np.empty((self.size, self.size), dtype)
-        cuts = tiles(self.size, 512)
+        gram = np.empty((self.size, self.size), dtype)
 
-        def fill_band(index: int) -> None:
-            rows, left = cuts[index], points[cuts[index]]
-            for columns in cuts[: index + 1]:
-                tile = _tile(left, points[columns])
+        def band(parts: _Band) -> None:
+            for rows, columns, tile in parts:
                 if columns == rows:
                     tile = (tile + tile.T) / 2
                     np.fill_diagonal(tile, 1)
@@ -133,8 +144,19 @@ class Kernel:
                     tile[tile < np.exp(_FLOAT32_FLOOR)] = 0
                 gram[rows, columns], gram[columns, rows] = tile, tile.T
 
-        spread(fill_band, range(len(cuts) - 1, -1, -1))
+        _over_triangle(self.points(), band)
         return gram
+
+
+def _over_triangle(points: Points, band: Callable[[_Band], Any]) -> list[Any]:
+    """`band` gets the tiles of one band of rows, up to the diagonal. The longest bands go first."""
+    cuts = [(at, points[at]) for at in tiles(len(points), 512)]
+
+    def one(index: int) -> Any:
+        rows, left = cuts[index]
+        return band((rows, columns, _tile(left, right)) for columns, right in cuts[: index + 1])
+
+    return spread(one, range(len(cuts) - 1, -1, -1))
 
 
 def kernel_block(left: Points, right: Points, out: NDArray[Any] | None = None) -> NDArray[Any]:

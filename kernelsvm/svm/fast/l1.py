@@ -2,17 +2,16 @@
 
 import numpy as np
 
+from kernelsvm.splitting.operators import Vector
 from kernelsvm.svm.fast.l1_subproblem import L1Subproblem
 from kernelsvm.svm.fast.working_set import WorkingSetTrainer, largest
 from kernelsvm.svm.samples import Indices
 
-FIRST_SAMPLES, FIRST_CENTRES = 200, 50
-NEW_SAMPLES, NEW_CENTRES = 150, 40
-SAMPLE_GROWTH, CENTRE_GROWTH = 0.5, 0.5
-BAND = 1.5
-KEEP = 0.9
-LOOSEST, SHARE = 0.05, 0.1
-DIVERSITY = 1
+_FIRST_SAMPLES, _FIRST_CENTRES = 200, 50
+_NEW_SAMPLES, _NEW_CENTRES = 150, 80
+"""The least that a round may add. It may also add as many as have weight, and 0.8 of the support."""
+_CANDIDATES_A_CENTRE = 12
+_STEP_BUDGETS = 3000, 24_000
 
 
 class L1Trainer(WorkingSetTrainer):
@@ -21,14 +20,15 @@ class L1Trainer(WorkingSetTrainer):
         self._band = 1.0
         """How far margins may move in the next round, judging by the last."""
         self._samples, self._centres = self.weights > 0, self.coef != 0
+        # A member that has left twice stays until the gap has halved; without that the sets can cycle.
         self._sample_exits, self._centre_exits = np.zeros((2, len(self.coef)), dtype=int)
-        self._gap_at_amnesty = 1.0
+        self._gap_at_amnesty, self._step_budget = 1.0, _STEP_BUDGETS[0]
 
     def _round(self) -> None:
         margins = self._labels * self._scores
         if not self._samples.any():
-            self._samples[self._random_from_each_class(FIRST_SAMPLES)] = True
-            self._centres[self._random_from_each_class(FIRST_CENTRES)] = True
+            self._samples[self._random_from_each_class(_FIRST_SAMPLES)] = True
+            self._centres[self._random_from_each_class(_FIRST_CENTRES)] = True
             folded = np.zeros(0, dtype=np.intp)
         else:
             if self._gap <= self._gap_at_amnesty / 2:
@@ -37,39 +37,42 @@ class L1Trainer(WorkingSetTrainer):
             folded = self._choose_samples(margins)
         self._solve(np.flatnonzero(self._samples), folded, np.flatnonzero(self._centres))
         self._scores = self._rows.product(self.coef)
-        near = self._samples | (np.abs(margins - 1) < self._band)
-        self._band = max(
-            BAND * float(np.sqrt(np.mean((self._labels * self._scores - margins)[near] ** 2))), 0.02
-        )
+        moves = (self._labels * self._scores - margins)[self._samples | (np.abs(margins - 1) < self._band)]
+        self._band = max(2 * float(np.sqrt(np.mean(moves**2))), 0.02)
 
     def _choose_centres(self) -> None:
         size, support = np.abs(self._correlations), self.coef != 0
-        # A member that left twice stays until the gap has halved; without that the sets can cycle.
-        leaving = self._centres & ~support & (size < KEEP) & (self._centre_exits < 2)
+        leaving = self._centres & ~support & (size < 0.9) & (self._centre_exits < 2)
         self._centres &= ~leaving
         self._centre_exits += leaving
-        count = max(NEW_CENTRES, int(CENTRE_GROWTH * support.sum()))
-        candidates = largest(size, ~self._centres & (size > 0.98), int(DIVERSITY * count))
-        if len(candidates) > count:
-            candidates = candidates[np.argsort(-size[candidates])]
-            candidates = np.r_[
-                candidates[: count // 4],
-                self._rng.permutation(candidates[count // 4 :])[: count - count // 4],
-            ]
-        self._centres[candidates] = True
+        room = int((self._subproblem_bytes / 80) ** 0.5) - self._centres.sum()
+        count = min(max(_NEW_CENTRES, int(0.8 * support.sum())), max(room, _NEW_CENTRES // 4))
+        candidates = largest(size, ~self._centres & (size > 0.98), _CANDIDATES_A_CENTRE * count)
+        # The very worst are near copies of each other, so most are drawn from further down the list.
+        worst, others = np.split(candidates[np.argsort(-size[candidates])], [count // 4])
+        self._centres[np.r_[worst, self._rng.permutation(others)][:count]] = True
         if not self._centres.any():
             self._centres[size.argmax()] = True
 
-    def _choose_samples(self, margins: np.ndarray) -> Indices:
+    def _choose_samples(self, margins: Vector) -> Indices:
         """Returns the samples so deep inside the margin that one row can stand for them all."""
-        weighted, free_to_go = self.weights > 0, self._sample_exits < 2
-        deep = (self.weights >= 0.5 * self._costs) & (margins < 1 - self._band) & free_to_go
+        weighted, may_go = self.weights > 0, self._sample_exits < 2
+        heavy, most = (
+            self.weights >= 0.5 * self._costs,
+            int(self._subproblem_bytes / (40 * self._centres.sum())),
+        )
+        clear = ~weighted & (margins > 1 + self._band / 2) & may_go
+        deep = heavy & (margins < 1 - self._band) & may_go
         if deep.sum() < 100:
             deep[:] = False
-        clear = ~weighted & (margins > 1 + self._band / 2) & free_to_go
         members = (self._samples | weighted) & ~deep & ~clear
+        if (excess := members.sum() + _NEW_SAMPLES - most) > 0:  # memory is short: the surest members go
+            going = largest(np.abs(margins - 1), members & (~weighted | (heavy & (margins < 0.98))), excess)
+            members[going], deep[going] = False, weighted[going]
         wanted = ~members & ~deep & (margins < 1 + min(0.05, self._band / 2))
-        members[largest(-margins, wanted, max(NEW_SAMPLES, int(SAMPLE_GROWTH * weighted.sum())))] = True
+        members[largest(-margins, wanted, max(_NEW_SAMPLES, min(weighted.sum(), most - members.sum())))] = (
+            True
+        )
         if not members.any():
             members[margins.argmin()], deep[margins.argmin()] = True, False
         self._sample_exits += self._samples & ~members
@@ -87,11 +90,11 @@ class L1Trainer(WorkingSetTrainer):
             L[-1] = (self._correlations[centres] - weights @ L[:-1]) / total
             costs, weights = np.append(costs, total), np.append(weights, total)
         subproblem = L1Subproblem(L, costs, self.coef[centres], weights)
-        tol = max(0.3 * self._options.tol, min(LOOSEST, SHARE * self._gap))
-        subproblem.solve(tol, self._rows.dtype, self._pause)
+        tol = max(0.3 * self._options.tol, min(0.1, 0.22 * self._gap))
+        if not subproblem.solve(tol, self._step_budget, self._rows.dtype, self._pause):
+            self._step_budget = min(2 * self._step_budget, _STEP_BUDGETS[1])
         self.iterations += subproblem.steps
-        self.coef[centres], self.shape = subproblem.coef, L.shape
+        self.coef[centres] = subproblem.coef
         share = subproblem.weights[-1] / costs[-1]
-        self._set_weights(
-            np.r_[samples, folded], np.r_[subproblem.weights[: len(samples)], share * self._costs[folded]]
-        )
+        weights = np.r_[subproblem.weights[: len(samples)], share * self._costs[folded]]
+        self._set_weights(np.r_[samples, folded], weights, needed_next=np.flatnonzero(self.coef))

@@ -17,12 +17,8 @@ from kernelsvm.splitting.loop import relative_gap
 from kernelsvm.splitting.operators import Vector
 from kernelsvm.svm.fast.whitened import WhitenedFBF
 
-FIRST_SPAN = 120
-"""Steps under the first metric; each later one is kept a little longer."""
-SPAN_GROWTH = 1.2
-MOST_STEPS = 3000
-RESIDUAL_SCALE = 0.5
-SOFTNESS = 1.0
+_FIRST_SPAN = 200
+"""Steps under the first metric; each later one is kept a fifth longer."""
 
 
 @dataclass
@@ -40,9 +36,9 @@ class L1Subproblem:
         self._w = np.r_[-self.weights, np.clip(self.weights @ self.L, -1, 1)]
         self._evaluate()
 
-    def solve(self, tol: float, dtype: DTypeLike, pause: Callable[[], bool]) -> bool:
+    def solve(self, tol: float, most_steps: int, dtype: DTypeLike, pause: Callable[[], bool]) -> bool:
         """Whether a sparse `coef` came within `tol` of the bound from `weights`."""
-        span, balance = float(FIRST_SPAN), 1.0
+        span, balance = float(_FIRST_SPAN), 1.0
         while True:
             root = np.sqrt(self._dual_metric())
             normal, inverse, Q = _whiten(self.L, root, dtype)
@@ -55,17 +51,17 @@ class L1Subproblem:
                 self.steps += method.steps - before
                 self.coef = self.coef + inverse @ dz
                 # What was clipped in float32 lands exactly on its limit.
-                self._w = np.where(dv <= low.astype(dtype), self._lower, self._w + root * dv)
-                self._w = np.where(dv >= high.astype(dtype), self._upper, self._w).clip(
-                    self._lower, self._upper
+                moved = np.clip(self._w + root * dv, self._lower, self._upper)
+                self._w = np.select(
+                    [dv <= low.astype(dtype), dv >= high.astype(dtype)], [self._lower, self._upper], moved
                 )
                 self._evaluate()
                 if self._gap <= tol and self._prune(normal, 2 * tol):
                     return True
-                if self.steps >= MOST_STEPS or pause():
+                if self.steps >= most_steps or pause():
                     self._prune(normal, 2 * self._gap)
                     return False
-            span, balance = span * SPAN_GROWTH, method.balance
+            span, balance = span * 1.2, method.balance
 
     def _evaluate(self) -> None:
         self.weights = -self._w[: self._rows]
@@ -81,9 +77,9 @@ class L1Subproblem:
         """Room to move over the push to move, as in an interior-point method, softened by the gap."""
         sizes = [self._rows, len(self.coef)]
         dual_scale = np.repeat([_typical(self.weights[:-1], self.costs.min()), 1], sizes)
-        residual_scale = np.repeat([RESIDUAL_SCALE, 2 * _typical(np.abs(self.coef), 1)], sizes)
+        residual_scale = np.repeat([1.5, 2 * _typical(np.abs(self.coef), 1)], sizes)
         room = np.where(self._residual > 0, self._upper - self._w, self._w - self._lower)
-        soft = max(SOFTNESS * self._gap**0.5, 1e-3)
+        soft = max(0.45 * self._gap**0.5, 1e-3)
         ratio = (np.minimum(room / dual_scale, 1) + soft) / (np.abs(self._residual) / residual_scale + soft)
         return ratio * dual_scale / residual_scale
 

@@ -7,90 +7,79 @@ from kernelsvm.svm.fast.l2_subproblem import BoxQuadraticFBF, balanced, best_int
 from kernelsvm.svm.fast.working_set import WorkingSetTrainer, largest
 from kernelsvm.svm.samples import Indices
 
-FIRST_SAMPLES = 200
-NEW_SAMPLES, MOST_NEW, MOST_FREE = 150, 800, 1200
-GROWTH = 0.5
-NEAR = 0.02
-FREE_METRIC, BOUND_METRIC = 0.3, 1.0
-SHARE = 0.05
-MOST_STEPS = 200
-RANDOM_ABOVE = 0.5
+_FIRST_SAMPLES = 200
+_LEAST_NEW, _MOST_NEW, _MOST_FREE = 150, 800, 1500
+_FREE_METRIC, _BOUND_METRIC = 0.4, 1.0
+_CHECK_EVERY, _MOST_STEPS = 10, 200
 
 
 class L2Trainer(WorkingSetTrainer):
     def _begin(self) -> None:
         self._stiffness = 1.0
+        """The scale of the box's metric, which follows how far the multiplier moves against x."""
         self._update_model()
 
     def _update_model(self) -> None:
         self.coef, self._scores = self._labels * self.weights, self._correlations
-        self.intercept = best_intercept(
-            self._labels - self._scores, self._costs, self._costs[self._labels > 0].sum()
-        )
+        pull = self._costs[self._labels > 0].sum()
+        self.intercept = best_intercept(self._labels - self._scores, self._costs, pull)
 
     def _round(self) -> None:
-        self._solve(self._choose() if self.weights.any() else self._random_from_each_class(FIRST_SAMPLES))
+        self._solve(self._choose() if self.weights.any() else self._random_from_each_class(_FIRST_SAMPLES))
         self._update_model()
 
     def _choose(self) -> Indices:
         shortfall = 1 - self._labels * (self._scores + self.intercept)
         unused, full = self.weights == 0, self.weights == self._costs
         violation = np.where(unused, shortfall, np.where(full, -shortfall, np.abs(shortfall)))
-        most = int((self._subproblem_bytes / (3 * self._rows.dtype.itemsize)) ** 0.5 / 2) + 2
-        chosen = [largest(violation, ~unused & ~full, min(MOST_FREE, most))]
-        count = min(max(NEW_SAMPLES, int(GROWTH * (~unused).sum())), MOST_NEW, most)
+        most = int((self._subproblem_bytes / (3 * self._rows.dtype.itemsize)) ** 0.5 / 2) + 20
+        chosen = [largest(violation, ~unused & ~full, min(_MOST_FREE, most))]
+        count = min(max(_LEAST_NEW, (~unused).sum() // 2), _MOST_NEW, most)
+        priority = violation
         # Where most support vectors end at C, the worst violators are outliers that mislead the subproblem.
-        if full.sum() > RANDOM_ABOVE * (~unused).sum():
+        if 2 * full.sum() > (~unused).sum():
             priority = np.where(violation > 0, self._rng.random(len(violation)), violation)
-        else:
-            priority = violation
-        for label in (-1, 1):
-            chosen.append(
-                largest(priority, (unused | full) & (self._labels == label) & (violation > -NEAR), count // 2)
-            )
+        candidates = (unused | full) & (violation > -0.01)
+        chosen += [largest(priority, candidates & (self._labels == label), count // 2) for label in (-1, 1)]
         # Σc = 0 moves weight between two samples at least, so the pair that gains most is always there.
-        gain = self._labels * shortfall
-        can_rise, can_fall = (
-            np.where(self._labels > 0, ~full, ~unused),
-            np.where(self._labels > 0, ~unused, ~full),
-        )
-        return np.unique(np.concatenate([*chosen, largest(gain, can_rise, 1), largest(-gain, can_fall, 1)]))
+        gain, positive = self._labels * shortfall, self._labels > 0
+        chosen += [
+            largest(gain, ~np.where(positive, full, unused), 1),
+            largest(-gain, ~np.where(positive, unused, full), 1),
+        ]
+        return np.unique(np.concatenate(chosen))
 
     def _solve(self, at: Indices) -> None:
         labels, costs, start = self._labels[at], self._costs[at], self.coef[at]
         lower, upper = np.minimum(labels * costs, 0), np.maximum(labels * costs, 0)
         K, slope = self._rows.block(at, at), self._scores[at] + self.intercept - labels
-        free = (lower < start) & (start < upper)
         held = np.where(start == lower, slope > 0, (start == upper) & (slope < 0))
-        metric = self._stiffness * np.where(free, FREE_METRIC, BOUND_METRIC)
+        metric = self._stiffness * np.where((lower < start) & (start < upper), _FREE_METRIC, _BOUND_METRIC)
         method = BoxQuadraticFBF(K, slope, lower - start, upper - start, metric, np.where(held, -slope, 0))
         allowed = max(
             0.3 * self._options.tol * self._value,
-            SHARE * min(self._value - self._bound, self._bound or np.inf),
+            0.05 * min(self._value - self._bound, self._bound or np.inf),
         )
-        total, first_w = start.sum() - self.coef.sum(), method.w.copy()
-        for steps in range(10, MOST_STEPS + 1, 10):
-            step = method.run(10)
+        total, first_w, steps = start.sum() - self.coef.sum(), method.w.copy(), 0
+        while True:
+            move, steps = method.run(_CHECK_EVERY), steps + _CHECK_EVERY
             coef = np.where(
-                step == lower - start, lower, np.where(step == upper - start, upper, start + step)
+                move == lower - start, lower, np.where(move == upper - start, upper, start + move)
             )
             coef = balanced(coef.clip(lower, upper), lower, upper, total)
             curvature = K @ (coef - start).astype(K.dtype)
             gain = -(coef - start) @ (slope + curvature / 2)
-            if gain >= 0 and _gap(labels, costs, coef, slope + curvature) <= min(
-                allowed, max(gain, 0.1 * allowed)
+            enough = min(allowed, max(gain, 0.1 * allowed))
+            if (
+                (gain >= 0 and _gap(labels, costs, coef, slope + curvature) <= enough)
+                or steps >= _MOST_STEPS
+                or self._pause()
             ):
                 break
-            if self._pause():
-                break
         self.iterations += steps
-        self.shape = (len(at), round(self._stiffness, 4))
-        if steps > 30:
-            moved, turned = np.linalg.norm(method.x), np.linalg.norm(method.w - first_w)
-            if moved > 0:
-                self._stiffness = float(
-                    np.clip(self._stiffness * np.clip(turned / moved, 0.1, 10) ** 0.5, 1e-7, 1e3)
-                )
+        if steps > 30 and (moved := np.linalg.norm(method.x)) > 0:
+            ratio = np.clip(np.linalg.norm(method.w - first_w) / moved, 0.1, 10)
+            self._stiffness = float(np.clip(self._stiffness * ratio**0.5, 1e-7, 1e3))
         if gain > 0:
             self._set_weights(at, labels * coef)
 

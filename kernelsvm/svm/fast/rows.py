@@ -39,25 +39,29 @@ class RowCache:
             block[missing] = kernel_block(self.points[rows[missing]], self.points[columns])
         return block
 
-    def product(self, weights: Vector) -> Vector:
-        """K @ weights, from the rows whose weight is not zero."""
+    def product(self, weights: Vector, needed_next: Indices | None = None) -> Vector:
+        """K @ weights, from the rows whose weight is not zero.
+
+        Each batch of new rows reads all the points, so the rows `needed_next` join this one.
+        """
         rows = np.flatnonzero(weights)
-        cached = self._slot_of[rows] >= 0
-        total, missing = self._combine(rows[cached], weights), rows[~cached]
-        batch = min(_BATCH, max(1, len(self._slab) // 4)) if len(self._slab) < self.kernel.size else _BATCH
+        total = self._combine(rows[self._slot_of[rows] >= 0], weights)
+        missing = rows if needed_next is None else np.union1d(rows, needed_next)
+        missing = missing[self._slot_of[missing] < 0]
+        batch = _BATCH if len(self._slab) == self.kernel.size else min(_BATCH, len(self._slab) // 4 + 1)
         for part in np.array_split(missing, -(-len(missing) // batch)) if len(missing) else ():
             self._load(part)
-            total += self._combine(part, weights)
+            total += self._combine(part[weights[part] != 0], weights)
         return total
 
     def estimate(self, weights: Vector) -> Estimate:
         """`product`, with a worst-case bound on its rounding error.
 
-        An exponent is a sum of terms whose sizes total at most (‖zᵢ‖ + ‖zⱼ‖)²/2, and no kernel value is above 1.
+        The terms of an exponent total at most (‖zᵢ‖ + ‖zⱼ‖)²/2 in size, and no kernel value is above 1.
         """
-        unit, sizes = np.finfo(self.dtype).eps / 2, np.abs(weights)
+        unit, sizes = float(np.spacing(np.ones((), self.dtype))) / 2, np.abs(weights)
         lengths = np.sqrt(2 * self.points.halves)
-        per_term = (self.kernel.terms + 8) * float(unit)
+        per_term = (self.kernel.terms + 8) * unit
         spans = (sizes @ lengths**2 + 2 * (sizes @ lengths) * lengths + sizes.sum() * lengths**2) / 2
         growth = np.exp(min(4 * per_term * self.points.halves.max(), 100))
         return Estimate(
@@ -90,4 +94,4 @@ class RowCache:
             evicted = self._row_in[slots]
             self._slot_of[evicted[evicted >= 0]] = -1
             self._slab[slots] = kernel_block(self.points[rows], self.points)
-        self._slot_of[rows], self._row_in[slots] = slots, rows
+        self._slot_of[rows], self._row_in[slots], self._last_use[slots] = slots, rows, self._clock

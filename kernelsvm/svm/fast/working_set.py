@@ -106,10 +106,10 @@ class WorkingSetTrainer(ABC):
     def _gap(self) -> float:
         return min(1.0, relative_gap(self._value, self._bound))
 
-    def _set_weights(self, at: Indices, weights: Vector) -> None:
+    def _set_weights(self, at: Indices, weights: Vector, needed_next: Indices | None = None) -> None:
         change = np.zeros(len(self.weights))
         change[at] = self._labels[at] * (weights - self.weights[at])
-        self._correlations += self._rows.product(change)
+        self._correlations += self._rows.product(change, needed_next)
         self.weights[at] = weights
 
     def measure(self) -> Measurement:

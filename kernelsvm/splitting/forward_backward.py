@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kernelsvm.splitting.functions import ConvexFunction
 from kernelsvm.splitting.method import Errors, NumberSequence, SplittingMethod, sequence
 from kernelsvm.splitting.operators import Vector, lipschitz_of
 from kernelsvm.splitting.problem import Problem, start_at
@@ -12,7 +13,7 @@ from kernelsvm.splitting.schedules import Active, Schedule
 class ForwardBackward(SplittingMethod):
     """Minimises f(x) − ⟨x, z⟩ + Σ gᵢ(Lᵢx − rᵢ) + h(x), where every gᵢ is smooth.
 
-    `step` must stay below `step_limit(problem)`; the default is 0.95 of it.
+    `step` must stay below `step_limit(problem, schedule)`; the default is 0.95 of it.
     """
 
     stored = ("Lx",)
@@ -31,23 +32,28 @@ class ForwardBackward(SplittingMethod):
         seed: int = 0,
     ) -> None:
         super().__init__((len(problem.primal_blocks), 0), schedule, seed, errors)
-        limit = self.step_limit(problem)
-        self.problem = problem
-        self.step_size = sequence(0.95 * limit if step is None else step, "step")
+        self.problem, self.limit = problem, self.step_limit(problem, schedule)
+        self.step_size = sequence(0.95 * self.limit if step is None else step, "step")
         self._relaxation = sequence(relaxation, "relaxation", below=2)
         self.x = start_at(start, problem.size)
         self.Lx = problem.L.apply(self.x)
 
     @staticmethod
-    def step_limit(problem: Problem) -> float:
-        """2 over the Lipschitz constant of the smooth part's gradient."""
+    def step_limit(problem: Problem, schedule: Schedule | None = None) -> float:
+        """2 over the Lipschitz constant of the smooth part's gradient.
+
+        Where blocks of a minimisation move one at a time, a block's own constant is enough for each step
+        to lower the objective. That is far longer than the corollary allows.
+        """
         if any(term.l for term in problem.terms):
             raise ValueError("ForwardBackward takes no infimal convolution")
-        curvature = sum(lipschitz_of(term.g, "g") * term.L.norm**2 for term in problem.terms)
-        curvature += lipschitz_of(problem.h, "h")
-        if not all(part.cocoercive for part in (problem.h, *(term.g for term in problem.terms)) if part):
+        curvature = max((lipschitz_of(term.g, "g") for term in problem.terms), default=0)
+        smooth = [part for part in (problem.h, *(term.g for term in problem.terms)) if part]
+        if not all(part.cocoercive for part in smooth):
             raise ValueError("ForwardBackward needs cocoercive operators; FBF takes any Lipschitz one")
-        return 2 / (curvature or 1.0)
+        descends = all(isinstance(part, ConvexFunction) for part in (problem.primal.f, *smooth))
+        maps = problem.columns if descends and schedule and schedule.one_at_a_time else [problem.L]
+        return 2 / (lipschitz_of(problem.h, "h") + curvature * max(part.norm for part in maps) ** 2 or 1.0)
 
     @property
     def dual(self) -> Vector:

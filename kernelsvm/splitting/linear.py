@@ -36,6 +36,8 @@ class LinearMap(ABC):
     def norm(self) -> float:
         """The largest singular value."""
         size = self.shape[1]
+        if not self.shape[0]:
+            return 0.0
         if size <= 32:
             return float(np.linalg.norm(self.to_array(), 2))
         from scipy.sparse.linalg import LinearOperator, eigsh

@@ -24,6 +24,9 @@ def cut(size: int, blocks: int) -> list[slice]:
 class Schedule(ABC):
     """`primal` and `dual` count the blocks. All randomness must come from `rng`, so that a run can resume."""
 
+    one_at_a_time = False
+    """Whether no two primal blocks are ever active together."""
+
     def epoch_length(self, primal: int, dual: int) -> int:
         """The iterations in which every block is active about once."""
         return max(primal, dual)
@@ -45,6 +48,8 @@ class AllBlocks(Schedule):
 class Cyclic(Schedule):
     """One block after another. A side with a single block is active at the end of each epoch."""
 
+    one_at_a_time = True
+
     def draw(self, iteration: int, rng: np.random.Generator, primal: int, dual: int) -> Activation:
         slots = max(primal, dual)
         return _block_in(iteration % slots, slots, primal), _block_in(iteration % slots, slots, dual)
@@ -52,6 +57,8 @@ class Cyclic(Schedule):
 
 class Uniform(Schedule):
     """One of K blocks at random; independently, a side with a single block with probability 1/K."""
+
+    one_at_a_time = True
 
     def draw(self, iteration: int, rng: np.random.Generator, primal: int, dual: int) -> Activation:
         slots = max(primal, dual)

@@ -8,7 +8,7 @@ from kernelsvm.splitting.loop import Limits
 from kernelsvm.svm.options import FitOptions
 
 _PLAIN_ONLY = ("schedule", "sampling", "algorithm", "gamma", "init")
-_PLAIN_LIMITS = 100_000, 60.0
+_PLAIN_LIMITS = 300_000, 60.0
 _FAST_LIMITS = 1000, 1800.0
 """Epochs and seconds for each class pair, when neither limit is given."""
 

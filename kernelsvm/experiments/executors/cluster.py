@@ -28,7 +28,8 @@ class ClusterExecutor(Executor):
     def __init__(self, monitor: Monitor, address: str) -> None:
         super().__init__(monitor)
         self._address = address
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its failures reach us as exceptions
+        for name in ("distributed", "distributed.client", "tornado", "asyncio"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)  # their failures reach us as exceptions
         try:
             self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:

@@ -19,11 +19,11 @@ from kernelsvm.svm.options import FitOptions
 PlainMethod = FBF | DouglasRachford | ForwardBackward | Saddle
 
 
-def step_limit(problem: Problem, solver: str) -> float:
-    """The step size below which the method's theorem holds."""
-    if solver == "fbf":
-        return FBF.step_limit(problem)
-    return ForwardBackward.step_limit(problem) if solver == "forward-backward" else math.inf
+def step_limit(method: PlainMethod) -> float:
+    """The step size below which the method is sure to converge."""
+    if isinstance(method, FBF):
+        return FBF.step_limit(method.problem)
+    return method.limit if isinstance(method, ForwardBackward) else math.inf
 
 
 def build_method(problem: Problem, options: FitOptions, start: Vector, dual_start: Vector) -> PlainMethod:
@@ -36,4 +36,6 @@ def build_method(problem: Problem, options: FitOptions, start: Vector, dual_star
         return FBF(problem, algorithm=algorithm, dual_start=dual_start, **shared)
     if options.solver == "forward-backward":
         return ForwardBackward(problem, **shared)
-    return (Saddle if options.solver == "saddle" else DouglasRachford)(problem, **shared)
+    if options.solver == "saddle":
+        return Saddle(problem, g_step=1, dual_step=0.01, relaxation=1, **shared)
+    return DouglasRachford(problem, **shared)

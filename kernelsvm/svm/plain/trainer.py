@@ -41,7 +41,7 @@ class PlainTrainer:
         start = self._form.from_model(coef[order], warm.intercept if warm else 0.0)
         self._method = build_method(self._form.problem, options, start, dual[order])
         self.gamma = self._method.step_size(0)
-        self.step_limit = step_limit(self._form.problem, options.solver)
+        self.step_limit = step_limit(self._method)
         self._best_weights, self._highest = np.zeros(size), 0.0
         # No solution is longer than a few times P(0), and a convergent run never moves away from one.
         self._radius = math.inf

@@ -1,0 +1,33 @@
+"""python -m benchmarks [--mnist DIR] [--fashion DIR] [--repeats N] [SUITE ...]"""
+
+import argparse
+import importlib
+import platform
+
+import psutil
+
+from benchmarks.harness import Bench
+from kernelsvm.experiments.train import versions
+
+SUITES = ("plain", "methods", "fast", "others", "large", "multiclass", "reading")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}; default: all")
+    parser.add_argument("--mnist", default="mnist", help="a folder of IDX files; default: download it")
+    parser.add_argument("--fashion", help="a folder with Fashion-MNIST; without it those cases are skipped")
+    parser.add_argument("--repeats", type=int, default=3)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.suites) - set(SUITES):
+        parser.error(f"no such suite: {', '.join(sorted(unknown))}")
+    print(f"{platform.machine()}, {psutil.cpu_count()} cores;", *(f"{k} {v}" for k, v in versions().items()))
+    bench = Bench(arguments.mnist, arguments.fashion, arguments.repeats)
+    for name in arguments.suites or SUITES:
+        importlib.import_module(f"benchmarks.{name}").run(bench)
+    print(f"\n{bench.met} targets met, {bench.missed} missed")
+    raise SystemExit(1 if bench.missed else 0)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,109 @@
+import csv
+import json
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+from support import PROJECT, WINE
+
+from kernelsvm.experiments.batch_plan import read_plan
+from kernelsvm.experiments.executors.base import Executor
+
+CONFIG = """
+[defaults]
+per-class = 20
+
+[matrix]
+C = [1, 10]
+
+[[runs]]
+name = "wine"
+data = "wine.csv"
+
+[[runs]]
+name = "../<b>|gated"
+C = 1
+max-error = 0.01
+
+[[runs]]
+name = "=diverges"
+C = 1
+gamma = 5
+
+[[runs]]
+name = "no data"
+C = 1
+data = "absent.csv"
+"""
+
+
+def statuses(cli, *options, code=1):
+    runs = cli("batch", "b.toml", "--out", "out", "--json", *options, code=code).json["runs"]
+    return [run["status"] for run in runs]
+
+
+def test_a_batch_with_failures_and_its_rerun(cli):
+    Path("b.toml").write_text(CONFIG)
+    Path("wine.csv").write_bytes(WINE.read_bytes())
+    failures = ["gate_failed", "failed", "failed"]
+    assert statuses(cli) == ["ok", "ok", *failures]
+    runs = json.loads(Path("out/results.json").read_text())["runs"]
+    assert [run["name"] for run in runs[:2]] == ["wine,C=1", "wine,C=10"]
+    assert runs[1]["train"]["objective"] == cli.train("wine.csv", "-C", 10, "--per-class", 20)["objective"]
+    assert all(Path(run["folder"]).parent == Path("out/runs") for run in runs)
+    suite = ElementTree.parse("out/junit.xml").find("testsuite")
+    assert [suite.get(key) for key in ("tests", "failures", "errors")] == ["5", "1", "2"]
+    assert list(csv.reader(Path("out/results.csv").read_text().splitlines()))[4][:2] == [
+        "'=diverges",
+        "failed",
+    ]
+    assert r"../&lt;b&gt;\|gated" in Path("out/results.md").read_text()
+    assert "<b>" not in (page := Path("out/report.html").read_text()) and "data:image/png" in page
+
+    assert statuses(cli, "--no-report") == ["skipped", "skipped", *failures]
+    Path("out/runs/wine,C=1/model.h5").write_bytes(b"spoilt")
+    Path("b.toml").write_text(CONFIG.replace("max-error = 0.01", "max-gap = 0.1"))
+    assert statuses(cli, "--no-report")[:3] == ["ok", "skipped", "skipped"]
+    Path("b.toml").write_text(CONFIG.replace("max-error = 0.01", "sigma = 2"))
+    Path("wine.csv").write_text(WINE.read_text().replace("14.23", "14.24"))
+    assert statuses(cli, "--no-report")[:3] == ["ok", "ok", "ok"]
+    assert len(list(Path("out/superseded").glob("*/summary.json"))) == 4
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        ("[[runs]]\nsigmma = 1", ["run 2", "did you mean 'sigma'"]),
+        ("[[runs]]\nmatrix.C = [1, -1]", "C must be"),
+        ("[[runs]]\nsolver = 'forward-backward'", "smooth loss"),
+        ("[[runs]]\nname = 'FIRST'", "share a folder"),
+        ("[matrix]\nC = 1", "must be a list"),
+        ("[default]\nC = 1", "did you mean 'defaults'"),
+    ],
+)
+def test_the_whole_file_is_checked_first(cli, more, words):
+    Path("b.toml").write_text(f"[[runs]]\nname = 'first'\n{more}\n")
+    cli.refuses("batch", "b.toml", saying=words)
+    assert not Path("runs").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"), [([], [(1, False), (2, True)]), (["--share-cores"], [(3, False)])]
+)
+def test_runs_against_the_clock_get_the_machine(cli, monkeypatch, options, expected):
+    calls, plain_map = [], Executor.map
+
+    def watched(self, work, shared, tasks, exclusive=False, **more):
+        if work.__name__ == "_fit_run":
+            calls.append((len(tasks), exclusive))
+        return plain_map(self, work, shared, tasks, **more)
+
+    monkeypatch.setattr(Executor, "map", watched)
+    Path("b.toml").write_text("per-class = 5\n[runs.free]\n[runs.timed]\nmatrix.max-time = [8, 9]\n")
+    statuses(cli, "--no-report", *options, code=0)
+    assert calls == expected
+
+
+@pytest.mark.parametrize(("config", "runs"), [("thesis-comparison", 4), ("race", 15), ("quick-check", 4)])
+def test_the_shipped_configs_are_valid(config, runs):
+    assert len(read_plan(PROJECT / f"configs/{config}.toml").runs) == runs

@@ -42,7 +42,8 @@ class L1Trainer(WorkingSetTrainer):
 
     def _choose_centres(self) -> None:
         size, support = np.abs(self._correlations), self.coef != 0
-        leaving = self._centres & ~support & (size < 0.9) & (self._centre_exits < 2)
+        leaving = self._centres & ~support & (self._centre_exits < 2)
+        leaving[largest(size, leaving & (size >= 0.9), max(_NEW_CENTRES, support.sum() // 2))] = False
         self._centres &= ~leaving
         self._centre_exits += leaving
         room = int((self._subproblem_bytes / 80) ** 0.5) - self._centres.sum()
@@ -61,7 +62,9 @@ class L1Trainer(WorkingSetTrainer):
             self.weights >= 0.5 * self._costs,
             int(self._subproblem_bytes / (40 * self._centres.sum())),
         )
-        clear = ~weighted & (margins > 1 + self._band / 2) & may_go
+        clear = ~weighted & (margins > 1) & may_go
+        near = self._samples & clear & (margins <= 1 + self._band / 2)
+        clear[largest(-margins, near, max(_NEW_SAMPLES, weighted.sum()))] = False
         deep = heavy & (margins < 1 - self._band) & may_go
         if deep.sum() < 100:
             deep[:] = False

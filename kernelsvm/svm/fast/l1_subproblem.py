@@ -38,6 +38,7 @@ class L1Subproblem:
 
     def solve(self, tol: float, most_steps: int, dtype: DTypeLike, pause: Callable[[], bool]) -> bool:
         """Whether a sparse `coef` came within `tol` of the bound from `weights`."""
+        least_steps = min(_FIRST_SPAN, len(self.coef) // 10)  # a large metric is too dear to use briefly
         span, balance = float(_FIRST_SPAN), 1.0
         while True:
             root = np.sqrt(self._dual_metric())
@@ -56,7 +57,7 @@ class L1Subproblem:
                     [dv <= low.astype(dtype), dv >= high.astype(dtype)], [self._lower, self._upper], moved
                 )
                 self._evaluate()
-                if self._gap <= tol and self._prune(normal, 2 * tol):
+                if self._gap <= tol and self.steps >= least_steps and self._prune(normal, 2 * tol):
                     return True
                 if self.steps >= most_steps or pause():
                     self._prune(normal, 2 * self._gap)

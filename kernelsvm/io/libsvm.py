@@ -21,7 +21,7 @@ _QUERY = re.compile(r"qid:\S*\s*")
 
 def is_libsvm(text: Text, expected: bool) -> bool:
     """Lines with a label alone could be a table too; `expected` settles those."""
-    lines = [line.partition("#")[0] for line in text.head.lines[:1000]]
+    lines = [line[:200].partition("#")[0] for line in text.head.lines[:1000]]
     telling = [line for line in lines if ":" in line or re.search(r"\S\s+\S|[,;]", line)]
     if not telling:
         return expected

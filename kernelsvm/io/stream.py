@@ -17,7 +17,7 @@ from typing import Any
 from kernelsvm.errors import InputError
 from kernelsvm.io.dataset import check_declared_size
 
-_BLOCK = 1 << 22
+_BLOCK = 1 << 20
 _QUIET_SECONDS = 0.2
 _DECOMPRESSORS: dict[bytes, Any] = {
     rb"\x1f\x8b": gzip.open,

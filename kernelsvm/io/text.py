@@ -96,6 +96,9 @@ def _unmarked_encoding(stream: Stream) -> str:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 5 and min(even, odd) <= len(start) / 50:
         return "utf-16-be" if even > odd else "utf-16-le"
+    if even + odd == 1:
+        line = start[: start.index(0)].count(b"\n") + 1
+        raise InputError(f"{stream.name}, line {line}: holds a NUL byte, so it is damaged or no text")
     if even or odd:
         raise InputError(
             f"{stream.name}: not a format that kernelsvm reads; it takes CSV, TSV, LIBSVM, .npz, HDF5, .mat and IDX"

@@ -87,7 +87,7 @@ class SymmetricMatrix(Matrix):
             self.norm = norm
 
     def apply(self, x: Vector) -> Vector:
-        return self._symv(1.0, self._fortran, x, lower=1).astype(np.float64, copy=False)
+        return self._symv(1.0, self._fortran, x).astype(np.float64, copy=False)
 
     def adjoint(self, v: Vector) -> Vector:
         return self.apply(v)

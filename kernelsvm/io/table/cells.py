@@ -28,6 +28,11 @@ class Block:
     """Every column; those that were asked for as text hold zeros."""
     text: dict[int, list[str]]
 
+    def columns(self, positions: list[int]) -> NDArray[Any]:
+        if positions == list(range(positions[0], positions[-1] + 1)):  # the usual case needs no copy
+            return self.numbers[:, positions[0] : positions[-1] + 1]
+        return self.numbers.take(positions, axis=1)
+
 
 def read_blocks(text: Text, layout: Layout, as_text: Sequence[int]) -> Iterator[Block]:
     for lines in _whole_rows(text, layout):
@@ -59,7 +64,7 @@ def _whole_rows(text: Text, layout: Layout) -> Iterator[Lines]:
     for block in text.blocks():
         lines = block.lines[max(0, start - block.first) :]
         held += lines
-        quotes += sum(line.count('"') for line in lines)
+        quotes += sum(line.count('"') for line in lines if '"' in line)
         if quotes % 2 == 0:
             yield Lines(start, held)
             start, held = start + len(held), []

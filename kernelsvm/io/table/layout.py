@@ -14,7 +14,7 @@ from kernelsvm.io.text import Text
 
 LABEL_NAMES = ("label", "class", "target", "y")
 _DELIMITERS = "\t;,| "
-_SAMPLE_CHARACTERS = 100_000
+_SAMPLE_CHARACTERS = 60_000
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ def sniff(text: Text, options: ReadOptions, known_names: Collection[str] = ()) -
 
 def same_name(name: str) -> str:
     """Equal for two spellings of one column's name."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
 
 
 def _fitness(lines: list[str], delimiter: str) -> tuple[bool, float]:
@@ -116,7 +116,7 @@ def _fitness(lines: list[str], delimiter: str) -> tuple[bool, float]:
         rows = list(split_rows("", lines[:100], 1, delimiter))[-30:]
     except InputError:
         return False, -1.0
-    cells = [cell for row in rows[len(rows) // 2 :] for cell in row.cells[:200] if cell]
+    cells = [cell for row in rows[len(rows) // 2 :] for cell in row.cells[:40] if cell]
     if not cells:
         return False, -1.0
     numbers = sum(map(is_numeric, cells))
@@ -164,6 +164,7 @@ def _is_header(file: str, rows: list[Row], known_names: Collection[str]) -> bool
     numbers = [cell for cell in cells if is_numeric(cell)]
     # pandas names columns 0, 1, 2, …
     counts = numbers == list(map(str, range(len(numbers)))) and len(numbers) >= 2
+    counts &= not any(again and is_text(cell) for cell, again in zip(cells, recurs, strict=True))
     others = [row.cells[at] for row in body[:50] for at in range(len(row.cells)) if is_numeric(row.cells[at])]
     if counts and body and (len(numbers) >= 5 or not cells[0] or not all(map(str.isdigit, others))):
         return True

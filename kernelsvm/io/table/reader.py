@@ -30,21 +30,25 @@ def read_table(text: Text, options: ReadOptions) -> Source:
         )
     choice = label_by_name_or_text(layout, options, usable)
     candidates = [choice[0]] if choice else [usable[0], usable[-1]]
-    blocks = list(read_blocks(text, layout, sorted({*candidates, *ignored})))
-    if not blocks:
+    # Until the label is known, its candidates keep their places among the features.
+    features = [at for at in usable if not choice or at != choice[0]]
+    samples, lines = np.zeros((0, len(features)), np.uint8), []
+    cells: dict[int, list[str]] = {at: [] for at in candidates}
+    for block in read_blocks(text, layout, sorted({*candidates, *ignored})):
+        samples = _extended(samples, block.columns(features))
+        lines += block.lines
+        for at, column in cells.items():
+            column += block.text[at]
+    if not lines:
         raise InputError(f"{text.name}: the file holds no data")
-    lines = [line for block in blocks for line in block.lines]
-    cells = {at: [cell for block in blocks for cell in block.text[at]] for at in candidates}
     label, reason = choice or label_at_an_end(layout, cells)
-    features = [at for at in usable if at != label]
-    samples = np.concatenate([block.numbers.take(features, axis=1) for block in blocks])
-    for at in cells.keys() - {label}:
-        column = np.array(
-            [number_in(layout, cell, line, at) for cell, line in zip(cells[at], lines, strict=True)]
-        )
-        if not np.isin(column, np.arange(256)).all():
-            samples = samples.astype(np.float64, copy=False)
-        samples[:, features.index(at)] = column
+    if not choice:
+        (other,) = cells.keys() - {label}
+        values = [number_in(layout, cell, line, other) for cell, line in zip(cells[other], lines, strict=True)]
+        samples = samples if np.isin(values, np.arange(256)).all() else samples.astype(np.float64, copy=False)
+        samples[:, features.index(other)] = values
+        samples = samples[:, 1:] if label < other else samples[:, :-1]
+        features.remove(label)
     _warn_of_row_ids(layout, samples, features)
     names, ignored = layout.names, ignored - {label}
     schema = Schema(
@@ -73,7 +77,15 @@ def stream_table(text: Text, schema: Schema, options: ReadOptions, labelled: boo
         if labelled and roles.label is not None:
             labels = _labels(text, layout, block.text[roles.label], block.lines, roles.label)
             origin += f", {layout.column(roles.label)}"
-        yield Dataset(block.numbers.take(roles.features, axis=1), labels, origin)
+        yield Dataset(block.columns(roles.features), labels, origin)
+
+
+def _extended(samples: NDArray[Any], more: NDArray[Any]) -> NDArray[Any]:
+    """Grown in place, where joining the blocks at the end would hold everything twice."""
+    samples, count = samples.astype(np.result_type(samples, more), copy=False), len(samples)
+    samples.resize((count + len(more), samples.shape[1]), refcheck=False)
+    samples[count:] = more
+    return samples
 
 
 def _labels(

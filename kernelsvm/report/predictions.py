@@ -12,7 +12,8 @@ def prediction_lines(part: Predictions, classes: Sequence[str], scores: bool, as
     names = list(map(visible, classes))
     labels = [names[target] for target in part.predicted.tolist()]
     if scores:
-        return to_csv([label, *row] for label, row in zip(labels, part.scores.tolist(), strict=True)).encode()
+        rows = zip(labels, part.scores.tolist(), strict=True)
+        return to_csv([label, *(f"{score:.10g}" for score in row)] for label, row in rows).encode()
     return (
         to_csv([label] for label in labels) if as_csv else "".join(label + "\n" for label in labels)
     ).encode()

@@ -145,3 +145,12 @@ def test_neither_threads_nor_row_order_change_the_model(penalty):
         with threadpool_limits(threads):
             found.append(KernelSVC(penalty=penalty).fit(X[rows], y[rows]).dual_coef_)
     np.testing.assert_array_equal(*found)
+
+
+def test_samples_with_no_neighbours_are_finished_on_the_whole_problem(monkeypatch):
+    monkeypatch.setattr("kernelsvm.svm.fast.l1._MANY_CENTRES", 64)
+    y = np.tile([-1, 1], 200)
+    X = np.c_[np.eye(400) * np.random.default_rng(0).uniform(0.95, 1, 400), 0.1 * y]
+    with pytest.warns(KernelSVMWarning, match="PDHG"):
+        KernelSVC(3, scale="none").fit(X, y)
+    check_against_peers(X, y, "l1", C=3)

@@ -44,7 +44,9 @@ def read_table(text: Text, options: ReadOptions) -> Source:
     label, reason = choice or label_at_an_end(layout, cells)
     if not choice:
         (other,) = cells.keys() - {label}
-        values = [number_in(layout, cell, line, other) for cell, line in zip(cells[other], lines, strict=True)]
+        values = [
+            number_in(layout, cell, line, other) for cell, line in zip(cells[other], lines, strict=True)
+        ]
         samples = samples if np.isin(values, np.arange(256)).all() else samples.astype(np.float64, copy=False)
         samples[:, features.index(other)] = values
         samples = samples[:, 1:] if label < other else samples[:, :-1]

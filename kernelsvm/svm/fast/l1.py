@@ -3,6 +3,7 @@
 import numpy as np
 
 from kernelsvm.splitting.operators import Vector
+from kernelsvm.svm.fast.l1_dense import DenseL1
 from kernelsvm.svm.fast.l1_subproblem import L1Subproblem
 from kernelsvm.svm.fast.working_set import WorkingSetTrainer, largest
 from kernelsvm.svm.samples import Indices
@@ -11,12 +12,14 @@ _FIRST_SAMPLES, _FIRST_CENTRES = 200, 50
 _NEW_SAMPLES, _NEW_CENTRES = 150, 80
 """The least that a round may add. It may also add as many as have weight, and 0.8 of the support."""
 _CANDIDATES_A_CENTRE = 12
+_MANY_CENTRES = 600
 _STEP_BUDGETS = 3000, 24_000
 
 
 class L1Trainer(WorkingSetTrainer):
     def _begin(self) -> None:
         self._scores = self._rows.product(self.coef)
+        self._dense: DenseL1 | None = None
         self._band = 1.0
         """How far margins may move in the next round, judging by the last."""
         self._samples, self._centres = self.weights > 0, self.coef != 0
@@ -25,6 +28,31 @@ class L1Trainer(WorkingSetTrainer):
         self._gap_at_amnesty, self._step_budget = 1.0, _STEP_BUDGETS[0]
 
     def _round(self) -> None:
+        if self._dense is None and self._is_turning_dense():
+            self._dense = DenseL1(self._rows, self._objective, self.coef, self.weights, self._rng)
+            self.notes.append(
+                "the samples lie so far apart that very many become centres, so the l1 model was finished by "
+                "PDHG on all samples; --penalty l2 is much faster on such data"
+            )
+        if self._dense is None:
+            self._working_set_round()
+            return
+        before = self._dense.steps
+        self.coef, self.weights = self._dense.run_round(self._pause)
+        self.iterations += self._dense.steps - before
+        self._scores, self._correlations = map(self._rows.product, (self.coef, self._labels * self.weights))
+
+    def _is_turning_dense(self) -> bool:
+        support = np.flatnonzero(self.coef)
+        if len(support) < _MANY_CENTRES or not self._rows.has_room_for_all:
+            return False
+        rows = self._rows.block(support[:: len(support) // 64], np.arange(len(self.coef)))
+        nearest = np.partition(rows, -2)[:, -2]
+        if np.quantile(nearest - np.median(rows, axis=1), 0.9) < 0.15:  # no sample has a close neighbour
+            return True
+        return len(support) > 3 * _MANY_CENTRES and bool(np.median(nearest) < 0.55)
+
+    def _working_set_round(self) -> None:
         margins = self._labels * self._scores
         if not self._samples.any():
             self._samples[self._random_from_each_class(_FIRST_SAMPLES)] = True

@@ -48,11 +48,23 @@ class RowCache:
         total = self._combine(rows[self._slot_of[rows] >= 0], weights)
         missing = rows if needed_next is None else np.union1d(rows, needed_next)
         missing = missing[self._slot_of[missing] < 0]
-        batch = _BATCH if len(self._slab) == self.kernel.size else min(_BATCH, len(self._slab) // 4 + 1)
+        batch = _BATCH if self.has_room_for_all else min(_BATCH, len(self._slab) // 4 + 1)
         for part in np.array_split(missing, -(-len(missing) // batch)) if len(missing) else ():
             self._load(part)
             total += self._combine(part[weights[part] != 0], weights)
         return total
+
+    @property
+    def has_room_for_all(self) -> bool:
+        return len(self._slab) == self.kernel.size
+
+    def times(self, vectors: NDArray[Any]) -> NDArray[np.float64]:
+        """K @ vectors. It needs room for all rows."""
+        if self._filled < self.kernel.size:
+            self.product(np.zeros(self.kernel.size), needed_next=np.arange(self.kernel.size))
+        narrowed = vectors.astype(self.dtype)
+        by_slot = spread(lambda at: self._slab[at] @ narrowed, tiles(self.kernel.size, 4 * _BATCH))
+        return np.concatenate(by_slot, dtype=np.float64)[self._slot_of]
 
     def estimate(self, weights: Vector) -> Estimate:
         """`product`, with a worst-case bound on its rounding error.

@@ -68,10 +68,15 @@ class WhitenedFBF:
         return float((_THETA * (slope @ slope) + moved @ moved) / self.balance) ** 0.5
 
     def _restart(self, p1: NDArray[Any], p2: NDArray[Any]) -> tuple[Vector, Vector]:
-        primal, dual = float(np.linalg.norm(p1)), float(np.linalg.norm(p2))
-        if primal > 0 and dual > 0:
-            self.balance = min(max((self.balance * dual / primal) ** 0.5, 1e-4), 1e4)
+        self.balance = rebalanced(self.balance, float(np.linalg.norm(p1)), float(np.linalg.norm(p2)))
         return p1.astype(np.float64), p2.astype(np.float64)
+
+
+def rebalanced(balance: float, primal_move: float, dual_move: float) -> float:
+    """ω after a restart: halfway, in the logarithm, to the ratio of the two moves."""
+    if not (primal_move > 0 and dual_move > 0):
+        return balance
+    return min(max((balance * dual_move / primal_move) ** 0.5, 1e-4), 1e4)
 
 
 @functools.lru_cache(maxsize=256)

@@ -98,7 +98,8 @@ def train_alone(*arguments: object) -> tuple[dict[str, Any], float]:
     # Measured by a small go-between, because a child of this large process would inherit its peak.
     go_between = (
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True);"
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == 'darwin' else 1024))"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if "
+        "sys.platform == 'darwin' else 1024))"
     )
     with tempfile.TemporaryDirectory() as folder:
         options = ["--out", f"{folder}/run", "--cache-dir", f"{folder}/cache", "--json", "--quiet"]

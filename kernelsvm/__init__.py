@@ -6,11 +6,11 @@ Public are the names in `__all__`, those in `kernelsvm.splitting.__all__`, and t
 from typing import TYPE_CHECKING, Any
 
 from kernelsvm.errors import DivergenceError, InputError, KernelSVMWarning
+from kernelsvm.version import __version__
 
 if TYPE_CHECKING:
     from kernelsvm.estimator import KernelSVC
 
-__version__ = "0.1.0"
 __all__ = ["DivergenceError", "InputError", "KernelSVC", "KernelSVMWarning", "__version__"]
 
 

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 import click
 
-from kernelsvm import __version__
 from kernelsvm.cli import applying, cache, experimenting, training
 from kernelsvm.cli.session import Session
 from kernelsvm.cli.signals import Signals
 from kernelsvm.errors import DivergenceError, InputError, KernelSVMWarning
 from kernelsvm.report.terminal import discard
+from kernelsvm.version import __version__
 
 
 @click.group(

@@ -57,7 +57,8 @@ def clear(session: Session, values: dict[str, Any]) -> int:
 
 
 def _total(entries: list[CacheEntry]) -> str:
-    return f"{len(entries)} Gram {'matrix' if len(entries) == 1 else 'matrices'} ({format_size(sum(e.size for e in entries))})"
+    noun = "matrix" if len(entries) == 1 else "matrices"
+    return f"{len(entries)} Gram {noun} ({format_size(sum(entry.size for entry in entries))})"
 
 
 cache = click.Group(

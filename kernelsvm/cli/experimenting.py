@@ -12,7 +12,7 @@ from kernelsvm.experiments.batch import Batch
 from kernelsvm.experiments.batch_plan import read_plan
 from kernelsvm.experiments.config import overridden
 from kernelsvm.experiments.data import load_split
-from kernelsvm.experiments.run_folder import claimed
+from kernelsvm.experiments.run_folder import check_vacant, claimed
 from kernelsvm.experiments.settings import (
     CheckpointOptions,
     DataOptions,
@@ -79,6 +79,8 @@ def batch(session: Session, values: dict[str, Any], file: str) -> int:
     run, share_cores = RunOptions.pick(values), RaceOptions.pick(values).share_cores
     _note_races(run, not share_cores and any(planned.options.max_time for planned in plan.runs))
     folder = Path(run.out or f"runs/batch-{plan.path.stem}").expanduser()
+    if not run.force:
+        check_vacant(folder)  # of another command's run; a batch keeps its own below runs/
     make_writable_folder(folder)
     work = Batch(plan, run, folder, lambda result: write_run(result, not run.no_report))
     with session.working(run) as executor, session.signals.deferred():
@@ -101,5 +103,6 @@ def batch(session: Session, values: dict[str, Any], file: str) -> int:
 def _note_races(run: RunOptions, timed: bool) -> None:
     if timed and run.jobs != 1:
         warn(
-            "runs with --max-time go one at a time, so that each has all cores; --share-cores lets them overlap"
+            "runs with --max-time go one at a time, so that each has all "
+            "cores; --share-cores lets them overlap"
         )

@@ -67,7 +67,8 @@ def read_plan(path: Path) -> Plan:
     for run in runs:
         if (key := run.folder_name.casefold()) in folders:
             raise InputError(
-                f"{path}: two runs, {folders[key]!r} and {run.name!r}, would share a folder; give each its own name"
+                f"{path}: two runs, {folders[key]!r} and {run.name!r}, would share "
+                "a folder; give each its own name"
             )
         folders[key] = run.name
     return Plan(path, runs, {name: value for name, value in shared.items() if name in _OF_THE_BATCH})

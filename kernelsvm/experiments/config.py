@@ -34,7 +34,8 @@ def read_config(path: Path, declarations: Mapping[str, Declaration]) -> dict[str
 
     [sweep] and [search] are checked by every command and used by their own, so one file can serve several.
     """
-    table, values = read_toml(path), {}
+    table = read_toml(path)
+    values: dict[str, Any] = {}
     if table.keys() & {"runs", "matrix", "defaults"}:
         raise InputError(f"{path}: this is a batch file; run it with kernelsvm batch")
     of_one_command = SweepOptions.declarations() | TuneOptions.declarations()

@@ -102,7 +102,8 @@ def _chosen_classes(origin: str, found: tuple[str, ...], wanted: tuple[str, ...]
         if (positions < 0).any():
             absent = wanted[positions.argmin()]
             raise InputError(
-                f"{origin}: --classes names {absent!r}, and no sample has that class; the classes are {listing(found)}"
+                f"{origin}: --classes names {absent!r}, and no sample has that class; "
+                f"the classes are {listing(found)}"
             )
         found = tuple(found[position] for position in dict.fromkeys(positions))
     if len(found) < 2:
@@ -123,7 +124,8 @@ def _check_discrete(origin: str, classes: tuple[str, ...], targets: Indices) -> 
         continuous = len(classes) > 20 and singles > len(classes) * (0.25 if numeric else 0.75)
     if continuous:
         raise InputError(
-            f"{origin}: the labels look {'continuous' if numeric else 'like row ids'}, with {len(classes):,} distinct values "
+            f"{origin}: the labels look {'continuous' if numeric else 'like row ids'}, "
+            f"with {len(classes):,} distinct values "
             f"in {len(targets):,} rows. kernelsvm predicts classes: choose another column with --label, "
             "or list the classes with --classes"
         )

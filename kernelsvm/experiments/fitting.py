@@ -66,7 +66,10 @@ class Fit:
         """Why a run that was not interrupted has not converged."""
         if self.stop_reason not in _ADVICE:
             return None
-        return f"not converged: the gap is {self.gap:.3g}, above --tol {self.options.tol:g}. The run {_ADVICE[self.stop_reason]}"
+        return (
+            f"not converged: the gap is {self.gap:.3g}, above --tol "
+            f"{self.options.tol:g}. The run {_ADVICE[self.stop_reason]}"
+        )
 
 
 def fit(

@@ -32,7 +32,7 @@ def claimed(options: RunOptions, command: str, resume: bool = False) -> Iterator
         )
         raise InputError(f"{folder}: holds no checkpoint to resume from; {why}")
     if not (resume or options.force):
-        _check_vacant(folder)
+        check_vacant(folder)
     make_writable_folder(folder)
     remove_leftovers(folder, older_than=0)
     try:
@@ -51,7 +51,7 @@ def read_summary(folder: Path) -> dict[str, Any] | None:
     return summary if isinstance(summary, dict) else None
 
 
-def _check_vacant(folder: Path) -> None:
+def check_vacant(folder: Path) -> None:
     summary = read_summary(folder)
     finished = summary is not None and summary.get("stop_reason") != "interrupted"
     if not finished and (folder / CHECKPOINT_NAME).exists():

@@ -1,5 +1,6 @@
 """sweep-gamma: step sizes against schedules, on one Gram matrix and under equal budgets."""
 
+import math
 import threading
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
@@ -20,8 +21,10 @@ from kernelsvm.svm.solvers import resolve
 from kernelsvm.svm.training_set import TrainingSet
 
 DEFAULT_EPOCHS = 100
-_GRID = (0.25, 0.5, 0.75, 0.99, 1.25)
-"""Multiples of the step limit. The last shows what happens beyond it."""
+_SHARES_OF_THE_LIMIT = (0.25, 0.5, 0.75, 0.99, 1.25)
+"""The default grid. The last shows what happens beyond the limit."""
+_MULTIPLES_OF_THE_DEFAULT = (0.1, 0.3, 1.0, 3.0, 10.0)
+"""The default grid of a method that converges with any step."""
 
 
 @dataclass(frozen=True)
@@ -104,18 +107,16 @@ def sweep(
 ) -> SweepResult:
     if len(split.classes) != 2:
         raise InputError(
-            f"sweep-gamma needs two classes, and {data.data} has {len(split.classes)}; choose two with --classes"
+            f"sweep-gamma needs two classes, and {data.data} has "
+            f"{len(split.classes)}; choose two with --classes"
         )
     training = TrainingSet.prepare(split.train.samples, split.targets, split.classes, options)
     for schedule in grid.schedules:
         check_blocks(len(split.targets), replace(options, schedule=schedule))
     shared = _SharedPair(training, options.kernel_width, gram_source)
-    steps = (
-        [(gamma, None) for gamma in grid.gammas] if grid.gammas else [("auto", factor) for factor in _GRID]
-    )
-    tasks = [
-        (replace(options, schedule=s, gamma=gamma), factor) for s in grid.schedules for gamma, factor in steps
-    ]
+    steps: list[tuple[float | str, int | None]] = [(gamma, None) for gamma in grid.gammas or ()]
+    steps = steps or [("auto", k) for k in range(len(_SHARES_OF_THE_LIMIT))]
+    tasks = [(replace(options, schedule=s, gamma=gamma), k) for s in grid.schedules for gamma, k in steps]
     timed, results = options.max_time is not None and not grid.share_cores, {}
     executor.monitor.tasks("sweep points", 0, len(tasks))
     for index, result in executor.map(_run_point, shared, tasks, exclusive=timed):
@@ -140,7 +141,7 @@ def sweep(
 
 @dataclass
 class _SharedPair:
-    """Each worker thread builds the Gram matrix once. Runs reorder it in place, so threads can't share one."""
+    """One Gram matrix a worker thread: runs reorder it in place, so threads can't share it."""
 
     training: TrainingSet
     sigma: float
@@ -156,16 +157,14 @@ class _SharedPair:
         return vars(self) | {"by_thread": {}}
 
 
-def _run_point(shared: _SharedPair, task: tuple[FitOptions, float | None], monitor: Monitor) -> PairResult:
-    (options, factor), notes = task, []
-    if factor is not None:
+def _run_point(shared: _SharedPair, task: tuple[FitOptions, int | None], monitor: Monitor) -> PairResult:
+    """A point of the default grid comes as its position, because only a worker has the Gram matrix's norm."""
+    (options, position), notes = task, []
+    if position is not None:
         probe = solve_pair(shared.pair(), replace(options, max_epochs=1), Monitor())
-        # Methods that converge with any step are tried from a tenth of their default to ten times it.
-        gamma = (
-            factor * probe.step_limit
-            if probe.step_limit < float("inf")
-            else probe.gamma * 10 ** (_GRID.index(factor) / 2 - 1)
-        )  # type: ignore[operator]
+        gamma = probe.step_limit * _SHARES_OF_THE_LIMIT[position]
+        if math.isinf(gamma):
+            gamma = probe.gamma * _MULTIPLES_OF_THE_DEFAULT[position]
         options, notes = replace(options, gamma=gamma), probe.notes
     result = solve_pair(shared.pair(), options, monitor)
     return replace(result, notes=notes + result.notes, trainer=None)

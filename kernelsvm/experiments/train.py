@@ -6,7 +6,6 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from kernelsvm import __version__
 from kernelsvm.errors import DivergenceError, warn
 from kernelsvm.experiments.assessment import Assessment, assess
 from kernelsvm.experiments.data import Split, located
@@ -19,6 +18,7 @@ from kernelsvm.svm.gram import GramSource
 from kernelsvm.svm.labels import typed
 from kernelsvm.svm.options import FitOptions
 from kernelsvm.svm.training_set import TrainingSet
+from kernelsvm.version import __version__
 
 _MAY_CHANGE_ON_RESUME = ("max_time", "max_epochs", "memory")
 

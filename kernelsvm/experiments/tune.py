@@ -67,7 +67,8 @@ def cross_validate(split: Split, options: FitOptions, grid: TuneOptions, executo
     if counts.min() < grid.folds:
         raise InputError(
             f"--folds {grid.folds} needs that many training samples in each class, and "
-            f"{split.classes[counts.argmin()]!r} has {counts.min()}; lower --folds, or leave it out with --classes"
+            f"{split.classes[counts.argmin()]!r} has {counts.min()}; lower "
+            "--folds, or leave it out with --classes"
         )
     rng, fold_of = np.random.default_rng(options.seed), np.empty_like(split.targets)
     fold_of[np.concatenate([rng.permutation(rows) for rows in by_class(split.targets)])] = (
@@ -87,7 +88,8 @@ def cross_validate(split: Split, options: FitOptions, grid: TuneOptions, executo
     search = Search(C_grid, sigma_grid, outcomes[0], outcomes[1], np.bincount(fold_of))
     if not search.converged.all():
         warn(
-            f"{(search.converged == 0).sum()} of the {search.converged.size} fits in the search stopped short of --tol"
+            f"{(search.converged == 0).sum()} of the {search.converged.size} fits "
+            "in the search stopped short of --tol"
         )
     _warn_at_the_edge(search)
     return search
@@ -109,7 +111,8 @@ def _along_C(shared: _Folds, task: tuple[float, int], monitor: Monitor) -> list[
                 return None
             if result.run.stop_reason == "diverged":
                 raise DivergenceError(
-                    f"the step size --gamma {result.gamma:g} diverged at C = {C:g}, sigma = {sigma:g}; use --gamma auto"
+                    f"the step size --gamma {result.gamma:g} diverged at C = {C:g}, "
+                    f"sigma = {sigma:g}; use --gamma auto"
                 )
             solutions[position].append(warm := result.solution)
             converged[position] &= result.run.stop_reason == "converged"

@@ -49,7 +49,9 @@ def stream_libsvm(text: Text, schema: Schema, index_base: int | None) -> Iterato
 
 
 def _parse(text: Text, block: Lines, base: int, width: int = MOST_FEATURES) -> Dataset:
-    labels, bodies, numbers = [], [], []
+    labels: list[str] = []
+    bodies: list[str] = []
+    numbers: list[int] = []
     for number, line in enumerate(block.lines, block.first):
         if not (content := line.partition("#")[0].strip()):
             continue
@@ -119,9 +121,13 @@ def _check_line(name: str, number: int, line: str, base: int, width: int) -> Non
         elif not is_number(value) or not math.isfinite(float(value)):
             fault = "has a value that is missing, or no finite number"
         elif int(index) < base:
-            fault = "has index 0, but the indices were settled as one-based; if that is wrong, train with --index-base 0"
+            fault = (
+                "has index 0, but the indices were settled as one-based; if that is "
+                "wrong, train with --index-base 0"
+            )
         elif int(index) - base >= width:
-            fault = f"has an index beyond the {'limit of' if width == MOST_FEATURES else 'model’s'} {width:,} features"
+            whose = "limit of" if width == MOST_FEATURES else "model's"
+            fault = f"has an index beyond the {whose} {width:,} features"
         elif int(index) in seen:
             fault = "repeats an index of its line"
         else:

@@ -66,7 +66,8 @@ def _array(place: str, file: Any, size: int) -> Any:
     shape, fortran_order, dtype = read_header(file)
     if dtype.hasobject:
         raise InputError(
-            f"{place}: holds pickled Python objects, which are never loaded; save it with astype(float) or astype(str)"
+            f"{place}: holds pickled Python objects, which are never loaded; save "
+            "it with astype(float) or astype(str)"
         )
     check_declared_size(place, shape, dtype.itemsize)
     if (needed := math.prod(shape) * dtype.itemsize) > size:

@@ -63,7 +63,8 @@ class Text:
             )
         if not self._warned:
             warn(
-                f"{self.name} is not UTF-8, and was read as Windows-1252; if {guess!r} is wrong, give --encoding"
+                f"{self.name} is not UTF-8, and was read as Windows-1252; if "
+                f"{guess!r} is wrong, give --encoding"
             )
         self._warned = True
         return guess
@@ -101,6 +102,7 @@ def _unmarked_encoding(stream: Stream) -> str:
         raise InputError(f"{stream.name}, line {line}: holds a NUL byte, so it is damaged or no text")
     if even or odd:
         raise InputError(
-            f"{stream.name}: not a format that kernelsvm reads; it takes CSV, TSV, LIBSVM, .npz, HDF5, .mat and IDX"
+            f"{stream.name}: not a format that kernelsvm reads; it takes CSV, "
+            "TSV, LIBSVM, .npz, HDF5, .mat and IDX"
         )
     return "utf-8"

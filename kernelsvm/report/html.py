@@ -4,9 +4,9 @@ import base64
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from kernelsvm import __version__
 from kernelsvm.report.escaping import visible
 from kernelsvm.report.formats import Table
+from kernelsvm.version import __version__
 
 
 @dataclass(frozen=True)

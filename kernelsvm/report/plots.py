@@ -21,6 +21,7 @@ from kernelsvm.report.traces import Trace, trace_of  # noqa: E402
 
 _STYLES = list(itertools.product(["-", "--", ":", "-."], colormaps["tab10"](range(10))))
 _MOST_POINTS = 4000
+_NO_METADATA: dict[str, Any] = {"Software": None}
 
 
 def run_plot(trace: Trace, epochs: str) -> bytes:
@@ -144,13 +145,8 @@ def heat_map(search: Search) -> bytes:
 
 def sample_picture(sample: np.ndarray, shape: list[int]) -> bytes:
     pixels, out = sample.reshape(shape).astype(float), io.BytesIO()
-    image.imsave(
-        out,
-        (pixels - pixels.min()) / (np.ptp(pixels) or 1),
-        cmap="gray_r",
-        format="png",
-        metadata={"Software": None},
-    )  # type: ignore[dict-item]
+    shades = (pixels - pixels.min()) / (np.ptp(pixels) or 1)
+    image.imsave(out, shades, cmap="gray_r", format="png", metadata=_NO_METADATA)
     return out.getvalue()
 
 
@@ -176,5 +172,5 @@ def _png(figure: Figure) -> bytes:
     out = io.BytesIO()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # glyphs that the font lacks; the tables have the names in full
-        figure.savefig(out, format="png", dpi=110, metadata={"Software": None})
+        figure.savefig(out, format="png", dpi=110, metadata=_NO_METADATA)
     return out.getvalue()

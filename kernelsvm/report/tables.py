@@ -18,10 +18,14 @@ _LARGEST_CONFUSION = 20
 def run_facts(result: TrainResult) -> Table:
     fitted, split, summary = result.fit, result.job.split, result.summary()
     options, pairs = fitted.options, len(fitted.pairs)
-    data = f"{result.job.data.data}: {len(split.train):,} training samples, {split.schema.features:,} features, {len(split.classes)} classes"
+    data = (
+        f"{result.job.data.data}: {len(split.train):,} training samples, "
+        f"{split.schema.features:,} features, {len(split.classes)} classes"
+    )
     solver = options.solver
     if options.schedule:
-        solver += f", {options.schedule}{f' ({options.sampling})' if options.blocks > 1 else ''}, step {figure(summary['gamma'], '.4g')}"
+        sampling = f" ({options.sampling})" if options.blocks > 1 else ""
+        solver += f", {options.schedule}{sampling}, step {figure(summary['gamma'], '.4g')}"
     unit = "round" if options.solver == "fbf-fast" else "epoch"
     verdict = "converged" if fitted.converged else f"not converged: {fitted.stop_reason}"
     rows = [
@@ -29,7 +33,8 @@ def run_facts(result: TrainResult) -> Table:
         ("labels", split.label_choice),
         (
             "model",
-            f"{options.penalty} penalty, {options.loss} loss, C {options.C:g}, sigma {options.kernel_width:.4g}, {fitted.model.scaling.method} scaling",
+            f"{options.penalty} penalty, {options.loss} loss, C {options.C:g}, sigma "
+            f"{options.kernel_width:.4g}, {fitted.model.scaling.method} scaling",
         ),
         (
             "solver",
@@ -108,7 +113,10 @@ def search_table(search: Search) -> Table:
         for sigma, rates in zip(search.sigma_grid, search.error_rates, strict=True)
     ]
     best = search.cell(*search.best)
-    title = f"Error in {len(search.fold_sizes)}-fold cross-validation; best: C {best['C']:g}, sigma {best['sigma']:g}"
+    title = (
+        f"Error in {len(search.fold_sizes)}-fold cross-validation; best: C "
+        f"{best['C']:g}, sigma {best['sigma']:g}"
+    )
     marked = frozenset({(search.best[0], search.best[1] + 1)})
     return Table(title, ["sigma \\ C", *(f"{C:g}" for C in search.C_grid)], rows, marked=marked)
 

@@ -20,7 +20,7 @@ class _QuietOnClosedPipe(Console):
 
 
 def discard(stream: Any) -> None:
-    """Send what is still to be written to a closed pipe nowhere, so that Python's last flush is silent too."""
+    """Send a closed pipe's remaining output nowhere, so that Python's last flush is silent too."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 

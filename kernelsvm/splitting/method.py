@@ -89,7 +89,7 @@ class SplittingMethod(ABC):
     def _iterate(self, primal: Active, dual: Active) -> None: ...
 
     def _with_errors(self) -> Callable[..., Vector]:
-        """`add(name, value, at)` for this iteration. A random error is drawn once, however often it is used."""
+        """`add(name, value, at)` for this iteration. Each error is drawn once, however often it is used."""
         if not self._errors:
             return _unchanged
         drawn = {name: np.asarray(error(self.iterations)) for name, error in self._errors.items()}

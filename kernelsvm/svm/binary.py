@@ -27,7 +27,7 @@ _CERTIFICATE_TRIES = 6
 class PairResult:
     solution: Solution
     run: Run
-    gamma: float | None = None
+    gamma: float = 0.0
     step_limit: float = np.inf
     notes: list[str] = field(default_factory=list)
     trainer: State | None = None

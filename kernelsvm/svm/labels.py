@@ -43,7 +43,7 @@ def listing(names: Sequence[str], most: int = 12) -> str:
 
 
 def typed(classes: Sequence[str], any_spelling: bool = False) -> list[int] | list[float] | list[str]:
-    """The classes as numbers where that keeps their spelling, or `any_spelling` will do; otherwise as text."""
+    """Numbers, where that keeps their spelling or `any_spelling` will do; otherwise text."""
     whole = r"[+-]?[0-9]{1,18}" if any_spelling else r"0|-?[1-9][0-9]{0,17}"
     if all(re.fullmatch(whole, label) for label in classes):
         return [int(label) for label in classes]

@@ -96,7 +96,7 @@ class _SparseColumns:
 
     def mean_of(self, function: Callable[[Vector], Vector]) -> Vector:
         """`function` must map 0 to 0."""
-        return np.bincount(self._column, self._shares * function(self._values), len(self.used))
+        return np.bincount(self._column, self._shares * function(self._values), len(self.used)).astype(float)
 
     def variance(self, mean: Vector) -> Vector:
         zeros = np.maximum(1 - self.mean_of(np.ones_like), 0)

@@ -59,7 +59,8 @@ class TrainingSet:
                 f"one against one on {len(classes):,} classes may take {format_size(size)} of coefficients, "
                 "more than is free; choose fewer with --classes"
             )
-        weights = weights * _class_weights(options, classes, np.bincount(targets, weights))[targets]
+        totals = np.bincount(targets, weights).astype(float)
+        weights = np.multiply(weights, _class_weights(options, classes, totals)[targets])
         if not _COST_RANGE[0] <= options.C * weights.max() <= _COST_RANGE[1]:
             raise InputError(
                 f"-C times the largest weight must be between {_COST_RANGE[0]:g} and {_COST_RANGE[1]:g}"

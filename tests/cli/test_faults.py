@@ -26,7 +26,8 @@ def run_with(preamble, *arguments):
 def test_a_kill_at_any_moment_leaves_a_whole_file():
     writer = (
         "import itertools, pathlib, numpy; from kernelsvm.io.archive import write_archive\n"
-        "for n in itertools.count(): write_archive(pathlib.Path('f.h5'), 'model', 1, {'a': numpy.full(10**6, n)})"
+        "for n in itertools.count(): write_archive(pathlib.Path('f.h5'), "
+        "'model', 1, {'a': numpy.full(10**6, n)})"
     )
     for delay in (0, 0.007, 0.019, 0.031):
         Path("f.h5").unlink(missing_ok=True)

@@ -56,7 +56,10 @@ def test_a_bare_train_and_its_run_folder(cli):
 
 
 def test_help_is_light_and_the_module_runs():
-    probe = "import atexit, sys; atexit.register(lambda: print(sorted({'sklearn', 'matplotlib'} & set(sys.modules))));"
+    probe = (
+        "import atexit, sys; atexit.register(lambda: "
+        "print(sorted({'sklearn', 'matplotlib'} & set(sys.modules))));"
+    )
     shown = subprocess.run(
         [sys.executable, "-c", probe + "from kernelsvm.cli import main; main(['-h'])"],
         capture_output=True,

@@ -126,7 +126,7 @@ def test_absurd_sizes_are_refused_before_allocation(cli):
     ("arrays", "message"),
     [
         ({"X": ROWS.astype(object), "y": DIGITS}, "pickled"),
-        ({"X": np.where(ROWS == ROWS[2, 3], np.nan, 1), "y": DIGITS}, r"row \d, column \d+: .*not finite"),
+        ({"X": np.where(ROWS[2, 3] == ROWS, np.nan, 1), "y": DIGITS}, r"row \d, column \d+: .*not finite"),
         ({"X": ROWS.T, "y": DIGITS}, "transpose"),
         ({"data": ROWS}, "it holds 'data'"),
     ],

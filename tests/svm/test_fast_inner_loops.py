@@ -1,7 +1,7 @@
 """The specialised loops against the general FBF of kernelsvm.splitting."""
 
 import numpy as np
-from scipy.linalg import block_diag, null_space
+from scipy.linalg import null_space
 from support import gaussian
 
 import kernelsvm.splitting as sp

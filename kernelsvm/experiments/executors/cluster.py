@@ -11,10 +11,10 @@ from typing import Any
 
 import distributed
 
-from kernelsvm import __version__
 from kernelsvm.errors import InputError
 from kernelsvm.experiments.executors.base import Executor, Outcome, Work
 from kernelsvm.svm.monitor import Monitor
+from kernelsvm.version import __version__
 
 _CONNECT_SECONDS = 4
 _WORKER_SECONDS = 30
@@ -92,7 +92,8 @@ class ClusterExecutor(Executor):
                         tries[position] += 1
                         if tries[position] >= _TRIES:
                             raise InputError(
-                                f"a task lost its Dask worker {_TRIES} times, probably for lack of memory; lower --memory"
+                                f"a task lost its Dask worker {_TRIES} times, probably for "
+                                "lack of memory; lower --memory"
                             )
         finally:
             if running and self._client.status == "running":
@@ -112,7 +113,8 @@ class ClusterExecutor(Executor):
                 }
             if time.monotonic() - began > _WORKER_SECONDS:
                 raise InputError(
-                    f"the Dask scheduler at {self._address} has no workers; start some with `dask worker {self._address}`"
+                    f"the Dask scheduler at {self._address} has no workers; start some "
+                    f"with `dask worker {self._address}`"
                 )
             time.sleep(0.1)
 

@@ -54,7 +54,10 @@ def number_in(layout: Layout, cell: str, line: int, position: int) -> float:
             f"{cell[:40]!r} is no number with a decimal {layout.decimal}, as the others are; see --decimal"
         )
     else:
-        fault = f"{cell[:40]!r} is text in a column of numbers; correct it, or give --ignore {layout.handle(position)}"
+        fault = (
+            f"{cell[:40]!r} is text in a column of numbers; correct it, or give "
+            f"--ignore {layout.handle(position)}"
+        )
     raise InputError(f"{layout.file}, line {line}, {layout.column(position)}: {fault}")
 
 
@@ -119,7 +122,8 @@ def _carefully(block: Lines, layout: Layout, as_text: Sequence[int]) -> Block:
             place = f"line {row.line}, column {min(len(cells), layout.width) + 1}"
             hint = "; is a quote left open?" if any("\n" in cell for cell in cells) else ""
             raise InputError(
-                f"{layout.file}, {place}: the row has {len(cells)} cells, where the table has {layout.width} columns{hint}"
+                f"{layout.file}, {place}: the row has {len(cells)} cells, where the "
+                f"table has {layout.width} columns{hint}"
             )
         for position, column in text.items():
             column.append(cells[position])

@@ -70,7 +70,8 @@ def label_by_name_or_text(layout: Layout, options: ReadOptions, usable: list[int
     for candidates, reason in ((named, "by its name"), (wordy, "the only text column")):
         if len(candidates) > 1:
             raise InputError(
-                f"{layout.file}, line {layout.sample[0].line}: {' and '.join(map(layout.column, candidates[:2]))} could "
+                f"{layout.file}, line {layout.sample[0].line}: "
+                f"{' and '.join(map(layout.column, candidates[:2]))} could "
                 "each hold the labels; choose one with --label, and leave out other text with --ignore"
             )
         if candidates:
@@ -89,7 +90,8 @@ def label_at_an_end(layout: Layout, ends: Mapping[int, Sequence[str]]) -> tuple[
     both = f"{layout.column(first)} and {layout.column(last)}"
     verdict = "both look like classes" if fitting else "each look continuous, or hold a single class"
     raise InputError(
-        f"{layout.file}: the label column can't be told: none is named {', '.join(LABEL_NAMES)} or holds text, "
+        f"{layout.file}: the label column can't be told: none is named "
+        f"{', '.join(LABEL_NAMES)} or holds text, "
         f"and {both} {verdict}. Choose with --label, such as --label {layout.handle(last)}"
     )
 
@@ -141,7 +143,8 @@ def match_schema(layout: Layout, schema: Schema, options: ReadOptions) -> Roles:
             )
         if unknown := [layout.names[at] for at in others if at != label]:
             warn(
-                f"{layout.file}: the model doesn't use these columns, so they were left out: {listing(unknown)}"
+                f"{layout.file}: the model doesn't use these columns, so they "
+                f"were left out: {listing(unknown)}"
             )
         return Roles(features, label)
     return _match_by_place(layout, schema, [at for at in range(layout.width) if at not in skipped], label)

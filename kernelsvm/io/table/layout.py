@@ -68,7 +68,8 @@ def split_rows(file: str, lines: Sequence[str], first: int, delimiter: str) -> I
 
 def sniff(text: Text, options: ReadOptions, known_names: Collection[str] = ()) -> Layout:
     """`known_names` are a model's columns; a row that holds them is a header."""
-    lines, size = [], 0
+    lines: list[str] = []
+    size = 0
     for line in text.head.lines:
         if size > _SAMPLE_CHARACTERS and len(lines) >= 20:
             break
@@ -180,8 +181,10 @@ def _is_header(file: str, rows: list[Row], known_names: Collection[str]) -> bool
     if words or odd:
         at = first.cells.index(words[0]) if words else odd[0]
         raise InputError(
-            f"{file}, line {first.line}, column {at + 1}: {first.cells[at][:60]!r} is text unlike the rest of its "
-            "column, in a row of numbers. If this row holds the columns' names, give --header yes; if not, --header no"
+            f"{file}, line {first.line}, column {at + 1}: "
+            f"{first.cells[at][:60]!r} is text unlike the rest of its "
+            "column, in a row of numbers. If this row holds the columns' names, "
+            "give --header yes; if not, --header no"
         )
     return False
 

@@ -25,8 +25,10 @@ def read_table(text: Text, options: ReadOptions) -> Source:
     usable = [at for at in range(layout.width) if at not in ignored]
     if len(usable) < 2:
         raise InputError(
-            f"{text.name}, line {layout.sample[0].line}: a table needs a column of labels and one of features at "
-            f"least, and {len(usable)} was found; if its cells are separated in an unusual way, give --delimiter"
+            f"{text.name}, line {layout.sample[0].line}: a table needs a column "
+            "of labels and one of features at "
+            f"least, and {len(usable)} was found; if its cells are separated in "
+            "an unusual way, give --delimiter"
         )
     choice = label_by_name_or_text(layout, options, usable)
     candidates = [choice[0]] if choice else [usable[0], usable[-1]]
@@ -102,7 +104,8 @@ def _labels(
             raise InputError(f"{text.name}, line {line}, {layout.column(at)}: the label is missing{shown}")
         if cell.count("\n") > 1:
             raise InputError(
-                f"{text.name}, line {line}, {layout.column(at)}: the label spans many lines; is a quote left open?"
+                f"{text.name}, line {line}, {layout.column(at)}: the label spans "
+                "many lines; is a quote left open?"
             )
     spelled = {cell: text.repair(cell, line) for cell, line in first_line.items()}
     return text_labels([spelled[cell] for cell in cells])

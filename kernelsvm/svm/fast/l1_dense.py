@@ -22,6 +22,9 @@ _STEPS_A_ROUND = 3 * CHECK_EVERY
 class DenseL1:
     """The state's rows are c, the hinge block's dual −a, the ℓ1 block's dual u, and the first two times K."""
 
+    _state: np.ndarray
+    _age: int
+
     def __init__(
         self, rows: RowCache, objective: Objective, coef: Vector, weights: Vector, rng: np.random.Generator
     ) -> None:

@@ -1,6 +1,7 @@
 """Runs a splitting method on the SVM, and measures its iterates."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -28,7 +29,11 @@ class PlainTrainer:
         if pair.gram is None:
             check_memory(size, options)
             pair.gram = pair.gram_source(pair.kernel, str(options.dtype), self.notes)
-        draw = {"zeros": np.zeros, "uniform": rng.random, "normal": rng.standard_normal}[str(options.init)]
+        draws: dict[str | None, Callable[[int], Vector]] = {
+            "uniform": rng.random,
+            "normal": rng.standard_normal,
+        }
+        draw = draws.get(options.init, np.zeros)
         coef, dual = (warm.coef, -pair.labels * warm.weights) if warm else (draw(size), draw(size))
         self._order = order = rng.permutation(size) if options.blocks > 1 else np.arange(size)
         pair.gram.arrange(order)
@@ -48,7 +53,8 @@ class PlainTrainer:
         if self.gamma >= self.step_limit:
             self._radius = 5 * (objective.costs.sum() + 1) + 2 * math.hypot(*map(_length, (start, dual)))
             self.notes.append(
-                f"--gamma {self.gamma:.4g} is above {self.step_limit:.4g}, the largest step that is sure to converge"
+                f"--gamma {self.gamma:.4g} is above {self.step_limit:.4g}, the "
+                "largest step that is sure to converge"
             )
 
     @property

@@ -65,22 +65,18 @@ class KernelSVC(ClassifierMixin, BaseEstimator):
         n_jobs: int | None = None,
         random_state: Any = 0,
     ) -> None:
-        self.C, self.sigma, self.penalty, self.scale, self.solver, self.tol = (
-            C,
-            sigma,
-            penalty,
-            scale,
-            solver,
-            tol,
-        )
+        self.C = C
+        self.sigma = sigma
+        self.penalty = penalty
+        self.scale = scale
+        self.solver = solver
+        self.tol = tol
         self.loss, self.kernel_gamma, self.class_weight = loss, kernel_gamma, class_weight
-        self.schedule, self.sampling, self.algorithm, self.gamma, self.init = (
-            schedule,
-            sampling,
-            algorithm,
-            gamma,
-            init,
-        )
+        self.schedule = schedule
+        self.sampling = sampling
+        self.algorithm = algorithm
+        self.gamma = gamma
+        self.init = init
         self.dtype, self.max_time, self.max_epochs, self.memory = dtype, max_time, max_epochs, memory
         self.n_jobs, self.random_state = n_jobs, random_state
 
@@ -162,11 +158,9 @@ class KernelSVC(ClassifierMixin, BaseEstimator):
         self._saved, self.classes_, record = saved, classes, saved.training
         self.objective_, self.lower_bound_ = record["objective"], record["lower_bound"]
         self.gap_, self.converged_ = record["gap"], record["converged"]
-        self.centres_, self.dual_coef_, self.intercept_ = (
-            saved.model.centres,
-            saved.model.coef,
-            saved.model.intercept,
-        )
+        self.centres_ = saved.model.centres
+        self.dual_coef_ = saved.model.coef
+        self.intercept_ = saved.model.intercept
 
     @property
     def _model(self) -> Model:

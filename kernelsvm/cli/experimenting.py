@@ -45,11 +45,9 @@ def sweep_gamma(session: Session, values: dict[str, Any]) -> int:
 
     DATA is as for train, with two classes. Each run gets --max-time or --max-epochs, by default 100 epochs.
     """
-    terminal, data, options = (
-        session.configure(values),
-        DataOptions.pick(values),
-        sweep_options(FitOptions.pick(values)),
-    )
+    terminal = session.configure(values)
+    data = DataOptions.pick(values)
+    options = sweep_options(FitOptions.pick(values))
     run, grid = RunOptions.pick(values), SweepOptions.pick(values)
     _note_races(run, options.max_time is not None and not grid.share_cores)
     with claimed(run, "sweep") as folder, session.working(run) as executor:

@@ -52,11 +52,9 @@ def tune(session: Session, values: dict[str, Any]) -> int:
 
 
 def _train(session: Session, values: dict[str, Any], grid: TuneOptions | None) -> int:
-    terminal, data, options = (
-        session.configure(values),
-        DataOptions.pick(values),
-        resolve(FitOptions.pick(values)),
-    )
+    terminal = session.configure(values)
+    data = DataOptions.pick(values)
+    options = resolve(FitOptions.pick(values))
     run, keeping, gates = RunOptions.pick(values), CheckpointOptions.pick(values), Gates.pick(values)
     with (
         claimed(run, "tune" if grid else "train", keeping.resume) as folder,

@@ -97,12 +97,12 @@ class TrainResult:
 def finish(job: TrainJob, fitted: Fit, checkpoint: CheckpointFile) -> TrainResult:
     """Save the model beside the checkpoint, which stays only while there is something to resume."""
     folder, split = checkpoint.path.parent, job.split
-    if not fitted.converged:
-        checkpoint.save(fitted.progress)
     training = {"settings": job.settings, "data_fingerprint": split.fingerprints, **certificate_of(fitted)}
     checksum = save_model(folder / MODEL_NAME, SavedModel(fitted.model, split.schema, training))
     if fitted.converged:
         checkpoint.path.unlink(missing_ok=True)
+    else:
+        checkpoint.save(fitted.progress)
     for note in filter(None, [*fitted.notes, fitted.shortfall]):
         warn(note)
     test = assess(fitted.model, split.test) if split.test else None

@@ -14,7 +14,7 @@ from kernelsvm.io.dataset import MOST_FEATURES, Dataset, Schema, Source, concate
 from kernelsvm.io.text import Lines, Text
 from kernelsvm.svm.labels import is_number
 
-_LOOKS_LIKE = re.compile(r"\s*(\S+\s+)?(qid:\S+|[+-]?[0-9]+:[^\s:,;]+)(\s|$)")
+_LOOKS_LIKE = re.compile(r"\s*(([^\s,;]+|[0-9,]+)\s+)?(qid:\S+|[+-]?[0-9]+:[^\s:,;]+)(\s|$)")
 _FEATURES = re.compile(r"(?:[0-9]{1,10}:[0-9.eE+-]+(?:\s+|$))*+")
 _QUERY = re.compile(r"qid:\S*\s*")
 

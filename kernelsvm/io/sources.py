@@ -1,5 +1,6 @@
 """From DATA to samples. A format is recognised by its content, never by the file's name."""
 
+import contextlib
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -32,17 +33,10 @@ _REFUSED = {
 
 def read_source(data: str, options: ReadOptions, cache: Path) -> Source:
     """All of DATA, to train on."""
-    source = _named_or_folder(data, cache)
-    if source is None:
-        with open_stream(data) as stream:
-            source = _binary(stream)
-            if source is None:
-                text = Text(stream, options.encoding)
-                source = (
-                    read_libsvm(text, options.index_base)
-                    if is_libsvm(text, False)
-                    else read_table(text, options)
-                )
+    with _opened(data, options, cache) as source:
+        if isinstance(source, Text):
+            libsvm = is_libsvm(source, expected=False)
+            source = read_libsvm(source, options.index_base) if libsvm else read_table(source, options)
     for name in ("label", "ignore"):
         if getattr(options, name) is not None and source.schema.format != "table":
             raise InputError(f"--{name} chooses columns of a table, and {data} is no table")
@@ -53,17 +47,13 @@ def stream_for(
     schema: Schema, data: str, options: ReadOptions, cache: Path, labelled: bool
 ) -> Iterator[Dataset]:
     """DATA, or its test split if it has one, in pieces that fit a model. Text is read as it comes."""
-    source = _named_or_folder(data, cache)
-    if source is None:
-        with open_stream(data) as stream:
-            source = _binary(stream)
-            if source is None:
-                text = Text(stream, options.encoding)
-                if is_libsvm(text, schema.format == "libsvm"):
-                    yield from stream_libsvm(text, schema, options.index_base)
-                else:
-                    yield from stream_table(text, schema, options, labelled)
-                return
+    with _opened(data, options, cache) as source:
+        if isinstance(source, Text):
+            if is_libsvm(source, expected=schema.format == "libsvm"):
+                yield from stream_libsvm(source, schema, options.index_base)
+            else:
+                yield from stream_table(source, schema, options, labelled)
+            return
     part = source.test or source.train
     if part.samples.shape[1] != schema.features:
         raise InputError(
@@ -78,13 +68,19 @@ def is_named(data: str) -> bool:
     return data in NAMED_SETS and not path.is_file() and not any(path.glob("*idx3*"))
 
 
-def _named_or_folder(data: str, cache: Path) -> Source | None:
+@contextlib.contextmanager
+def _opened(data: str, options: ReadOptions, cache: Path) -> Iterator[Source | Text]:
+    """Text is left unread."""
     if is_named(data):
-        return NAMED_SETS[data](cache)
-    if data != "-" and not Path(data).exists():
+        yield NAMED_SETS[data](cache)
+    elif data != "-" and not Path(data).exists():
         names = f"; the named data sets are {', '.join(NAMED_SETS)}" if re.fullmatch(r"[\w-]+", data) else ""
         raise InputError(f"{data}: no such file or folder{names}")
-    return read_idx_folder(Path(data)) if Path(data).is_dir() else None
+    elif data != "-" and Path(data).is_dir():
+        yield read_idx_folder(Path(data))
+    else:
+        with open_stream(data) as stream:
+            yield _binary(stream) or Text(stream, options.encoding)
 
 
 def _binary(stream: Stream) -> Source | None:

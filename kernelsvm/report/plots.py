@@ -84,15 +84,11 @@ def step_size_plot(result: SweepResult) -> bytes:
     rows, columns = -(-count // 2), min(2, count)
     figure = Figure(figsize=(6 * columns, 3.6 * rows), layout="constrained")
     for position, schedule in enumerate(result.best, 1):
-        axes, points = (
-            figure.add_subplot(rows, columns, position),
-            [p for p in result.points if p.schedule == schedule],
-        )
+        axes = figure.add_subplot(rows, columns, position)
+        points = [p for p in result.points if p.schedule == schedule]
         for point, (_, colour) in zip(points, itertools.cycle(_STYLES)):
-            trace, label = (
-                trace_of(point.result),
-                f"γ = {point.result.gamma:.3g}" + " (diverged)" * point.diverged,
-            )
+            trace = trace_of(point.result)
+            label = f"γ = {point.result.gamma:.3g}" + " (diverged)" * point.diverged
             _line(
                 axes,
                 trace["seconds"],

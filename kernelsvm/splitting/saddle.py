@@ -54,10 +54,8 @@ class Saddle(SplittingMethod):
             return given if given is not None else min(usual, 0.5 / stiffness) if stiffness else usual
 
         self.step_size = sequence(checked(step, 0.1, f, lipschitz_of(problem.h, "h")), "step")
-        self._mu, self._nu = (
-            sequence(checked(g_step, 10, gs), "g_step"),
-            sequence(checked(l_step, 10, ls), "l_step"),
-        )
+        self._mu = sequence(checked(g_step, 10, gs), "g_step")
+        self._nu = sequence(checked(l_step, 10, ls), "l_step")
         self._sigma = sequence(dual_step, "dual_step")
         self._relaxation = sequence(relaxation, "relaxation", below=2)
 

@@ -66,10 +66,8 @@ def solve_pair(
     warm: Solution | None = None,
 ) -> PairResult:
     """`options` must be resolved. `resume` is a result's state, or one that `monitor` was offered."""
-    objective, limits = (
-        Objective(pair.labels, options.C * pair.weights, options.loss, options.penalty),
-        limits_of(options),
-    )
+    objective = Objective(pair.labels, options.C * pair.weights, options.loss, options.penalty)
+    limits = limits_of(options)
     run = _run_from(resume["run"]) if resume else Run()
     round_began = time.perf_counter()
 
@@ -101,11 +99,9 @@ def solve_pair(
             if proved or run.stop_reason != "converged":
                 break
             # Rounding flattered the estimates. Go on from the truth, and aim a little lower.
-            run.objective, run.lower_bound, run.stop_reason = (
-                solution.objective,
-                solution.lower_bound,
-                "stalled",
-            )
+            run.objective = solution.objective
+            run.lower_bound = solution.lower_bound
+            run.stop_reason = "stalled"
             limits = replace(limits, tol=limits.tol / 2)
             trainer.sharpen()
         notes = trainer.notes + pair.width_notes()

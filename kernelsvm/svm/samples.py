@@ -72,9 +72,8 @@ def on_columns(samples: Samples, columns: Indices) -> tuple[Samples, Vector]:
     row_of = np.repeat(np.arange(count), np.diff(samples.indptr))
     pointers = np.append(0, np.cumsum(inside))[samples.indptr]
     kept = sparse.csr_array((samples.data[inside], position[inside], pointers), shape=(count, len(columns)))
-    return kept, np.bincount(row_of[~inside], np.square(samples.data[~inside], dtype=float), count).astype(
-        float
-    )
+    outside = np.bincount(row_of[~inside], np.square(samples.data[~inside], dtype=float), count)
+    return kept, outside.astype(float)
 
 
 def scale_columns(samples: Samples, factor: float | Vector) -> Samples:

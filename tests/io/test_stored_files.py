@@ -28,6 +28,15 @@ def test_the_layout_of_a_model_file(cli):
         assert file["classes"].asstr()[0] == "cultivar A" and file["columns"].asstr()[0] == "alcohol"
 
 
+@pytest.mark.parametrize("data", [WINE, FIXTURES / "sparse.libsvm"])
+def test_a_model_without_centres_is_saved_and_reported(cli, data):
+    summary = cli("train", data, "-C", 1e-6, "--out", "run", "--json").json
+    assert (
+        summary["centres"] == 0
+        and cli("evaluate", "run", "--json").json["errors"] == summary["test"]["errors"]
+    )
+
+
 def change_a_coefficient(file):
     file["coef"][0, 0] += 1e-9
 

@@ -5,14 +5,14 @@ import logging
 import time
 import uuid
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
 import distributed
 
 from kernelsvm.errors import InputError
-from kernelsvm.experiments.executors.base import Executor, Outcome, Work
+from kernelsvm.experiments.executors.base import Executor, Outcome, Outcomes, Work
 from kernelsvm.svm.monitor import Monitor
 from kernelsvm.version import __version__
 
@@ -42,44 +42,34 @@ class ClusterExecutor(Executor):
         with contextlib.suppress(OSError):
             self._client.close(timeout=2)
 
-    def map(
-        self,
-        work: Work[Outcome],
-        shared: Any,
-        tasks: Sequence[Any],
-        *,
-        exclusive: bool = False,
-        monitors: Sequence[Monitor] | None = None,
-    ) -> Iterator[tuple[int, Outcome]]:
+    def _hand_out(
+        self, work: Work[Outcome], shared: Any, tasks: Sequence[Any], exclusive: bool
+    ) -> Outcomes[Outcome]:
         try:
             if tasks and self._workers():
                 self._check_installations()
-                yield from self._map(work, shared, tasks, exclusive)
+                yield from self._dispatch(work, shared, tasks, exclusive)
         except (OSError, CancelledError) as error:
             raise InputError(f"the Dask cluster at {self._address} was lost ({error})") from None
 
-    def _map(
+    def _dispatch(
         self, work: Work[Outcome], shared: Any, tasks: Sequence[Any], exclusive: bool
-    ) -> Iterator[tuple[int, Outcome]]:
+    ) -> Outcomes[Outcome]:
         stop = distributed.Event(f"kernelsvm-{uuid.uuid4().hex}", client=self._client)
-        waiting, tries, data, deadline = list(range(len(tasks)))[::-1], Counter[int](), None, float("inf")
+        waiting, tries, deadline = list(range(len(tasks)))[::-1], Counter[int](), float("inf")
         running: dict[Any, tuple[int, str]] = {}
+        copies: dict[str, Any] = {}
         try:
             while (running or waiting) and time.monotonic() < deadline:
                 workers = self._workers()
                 if self.monitor.stop_requested():
                     stop.set()
                     waiting, deadline = [], min(deadline, time.monotonic() + _WORKER_SECONDS * bool(workers))
-                for address in _free(workers, [address for _, address in running.values()], exclusive)[
-                    : len(waiting)
-                ]:
-                    if data is None or data.status != "finished":  # every copy was lost with its worker
-                        data = self._client.scatter(_Parcel(shared), broadcast=True, hash=False)
-                    position = waiting.pop()
-                    future = self._client.submit(
-                        _run, work, data, _Parcel(tasks[position]), stop.name, pure=False, workers=[address]
-                    )
-                    running[future] = position, address
+                for address in _free(workers, [address for _, address in running.values()], exclusive):
+                    if waiting and self._deliver(shared, address, copies):
+                        arguments = work, copies[address], _Parcel(tasks[waiting[-1]]), stop.name
+                        future = self._client.submit(_run, *arguments, pure=False, workers=[address])
+                        running[future] = waiting.pop(), address
                 time.sleep(0.02)
                 for future, (position, address) in list(running.items()):
                     if future.status in ("finished", "error") and (outcome := _fetch(future)) is not None:
@@ -98,6 +88,20 @@ class ClusterExecutor(Executor):
         finally:
             if running and self._client.status == "running":
                 stop.set()
+
+    def _deliver(self, shared: Any, address: str, copies: dict[str, Any]) -> bool:
+        """Each copy has its own key: Dask would drop idle replicas of one key, and send them again."""
+        if address not in copies or copies[address].status != "finished":
+            try:
+                copies[address] = self._client.scatter(
+                    _Parcel(shared), workers=[address], hash=False, timeout=2
+                )
+            except (OSError, KeyError):
+                time.sleep(0.5)
+                if address in self._workers():
+                    raise
+                return False
+        return True
 
     def _workers(self) -> dict[str, tuple[str, int]]:
         """Each worker's host and thread count. Waits for one, unless the user stops the run."""
@@ -164,10 +168,8 @@ class _Worker(Monitor):
 
     def stop_requested(self) -> bool:
         if not self._answer and time.monotonic() - self._asked_at > 0.5:
-            self._answer, self._asked_at = (
-                distributed.Event(self._event, client=distributed.get_client()).is_set(),
-                time.monotonic(),
-            )
+            self._answer = distributed.Event(self._event, client=distributed.get_client()).is_set()
+            self._asked_at = time.monotonic()
         return self._answer
 
 

@@ -14,7 +14,7 @@ from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 from joblib.externals.loky.backend import get_context
 
 from kernelsvm.errors import InputError
-from kernelsvm.experiments.executors.base import Executor, Outcome, Work
+from kernelsvm.experiments.executors.base import Executor, Outcome, Outcomes, Work
 from kernelsvm.svm.monitor import Monitor
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -25,19 +25,15 @@ class ProcessExecutor(Executor):
         super().__init__(monitor)
         self._jobs = jobs if jobs > 0 else max(1, cpu_count() + 1 + jobs)
 
-    def map(
-        self,
-        work: Work[Outcome],
-        shared: Any,
-        tasks: Sequence[Any],
-        *,
-        exclusive: bool = False,
-        monitors: Sequence[Monitor] | None = None,
-    ) -> Iterator[tuple[int, Outcome]]:
+    def _hand_out(
+        self, work: Work[Outcome], shared: Any, tasks: Sequence[Any], exclusive: bool
+    ) -> Outcomes[Outcome] | None:
         workers = min(self._jobs, len(tasks))
-        if exclusive or workers < 2:
-            yield from super().map(work, shared, tasks, monitors=monitors)
-            return
+        return None if exclusive or workers < 2 else self._in_pool(work, shared, tasks, workers)
+
+    def _in_pool(
+        self, work: Work[Outcome], shared: Any, tasks: Sequence[Any], workers: int
+    ) -> Outcomes[Outcome]:
         stop, share = get_context("loky").Event(), max(1, cpu_count() // workers)
         limits = {name: str(min(share, _limit_in(name) or share)) for name in _THREAD_LIMITS}
         pool = ProcessPoolExecutor(

@@ -61,10 +61,8 @@ def label_by_name_or_text(layout: Layout, options: ReadOptions, usable: list[int
     if options.label is not None:
         return find_column(layout, options.label, "--label"), "as given"
     names = {at: same_name(layout.names[at]) for at in usable} if layout.names else {}
-    named, wordy = (
-        [at for at, name in names.items() if name in LABEL_NAMES],
-        list(filter(layout.holds_text, usable)),
-    )
+    named = [at for at, name in names.items() if name in LABEL_NAMES]
+    wordy = list(filter(layout.holds_text, usable))
     if len(named) > 1 or ("x" in names.values() and wordy):  # then y is a coordinate
         named = [at for at in named if names[at] != "y" or at in wordy]
     for candidates, reason in ((named, "by its name"), (wordy, "the only text column")):

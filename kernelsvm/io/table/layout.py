@@ -51,10 +51,8 @@ def split_rows(file: str, lines: Sequence[str], first: int, delimiter: str) -> I
     """Rows with their padding stripped. Blank rows are left out."""
     if delimiter == " ":
         lines = [line.replace("\t", " ").strip() for line in lines]
-    reader, line = (
-        csv.reader((text + "\n" for text in lines), delimiter=delimiter, skipinitialspace=True),
-        first,
-    )
+    reader = csv.reader((text + "\n" for text in lines), delimiter=delimiter, skipinitialspace=True)
+    line = first
     try:
         for cells in reader:
             if any(cells := [cell.strip() for cell in cells]):

@@ -86,10 +86,8 @@ class L1Trainer(WorkingSetTrainer):
     def _choose_samples(self, margins: Vector) -> Indices:
         """Returns the samples so deep inside the margin that one row can stand for them all."""
         weighted, may_go = self.weights > 0, self._sample_exits < 2
-        heavy, most = (
-            self.weights >= 0.5 * self._costs,
-            int(self._subproblem_bytes / (40 * self._centres.sum())),
-        )
+        heavy = self.weights >= 0.5 * self._costs
+        most = int(self._subproblem_bytes / (40 * self._centres.sum()))
         clear = ~weighted & (margins > 1) & may_go
         near = self._samples & clear & (margins <= 1 + self._band / 2)
         clear[largest(-margins, near, max(_NEW_SAMPLES, weighted.sum()))] = False

@@ -27,7 +27,6 @@ class RowCache:
         self._slab = np.empty((capacity, kernel.size), dtype)  # takes memory only as it is written
         self._slot_of, self._row_in = np.full(kernel.size, -1), np.full(capacity, -1)
         self._last_use, self._clock, self._filled = np.zeros(capacity, dtype=int), 0, 0
-        self.rows_computed = 0
 
     def block(self, rows: Indices, columns: Indices) -> NDArray[Any]:
         """K[rows, columns]. Rows that are not cached are computed for these columns only."""
@@ -96,7 +95,6 @@ class RowCache:
         return np.sum(spread(part, tiles(len(rows), max(_GROUP, 2_000_000 // self.kernel.size))), axis=0)
 
     def _load(self, rows: Indices) -> None:
-        self.rows_computed += len(rows)
         if self._filled + len(rows) <= len(self._slab):
             slots = np.arange(self._filled, self._filled + len(rows))
             kernel_block(self.points[rows], self.points, self._slab[slots[0] : slots[-1] + 1])

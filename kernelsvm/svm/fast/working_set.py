@@ -26,6 +26,10 @@ class WorkingSetTrainer(ABC):
     """An epoch is one round: choose a working set, solve on it, and price all samples."""
 
     gamma, step_limit = STEP, 1.0
+    _scores: Vector
+    """Kc."""
+    _correlations: Vector
+    """K(y∘a)."""
 
     def __init__(
         self,
@@ -36,20 +40,16 @@ class WorkingSetTrainer(ABC):
         warm: Solution | None,
     ) -> None:
         self._pair, self._objective, self._options, self._pause = pair, objective, options, pause
-        self._labels, self._costs, self._rng = (
-            objective.labels,
-            objective.costs,
-            np.random.default_rng(options.seed),
-        )
+        self._labels, self._costs = objective.labels, objective.costs
+        self._rng = np.random.default_rng(options.seed)
         self._subproblem_bytes = options.fast_memory * _CACHE_SHARE / 2
         self.iterations = 0
         self.notes: list[str] = []
         self.intercept, zeros = 0.0, np.zeros(len(self._labels))
         self._use_precision(options.dtype or ("float32" if options.tol >= 1e-4 else "float64"))
         # The exponent is a difference of numbers of this size, and float32 loses too many of its digits.
-        if self._rows.dtype == np.float32 and self._rows.points.halves.max() > (
-            1e4 if options.dtype else 300
-        ):
+        largest_safe = 1e4 if options.dtype else 300
+        if self._rows.dtype == np.float32 and self._rows.points.halves.max() > largest_safe:
             self._use_precision("float64")
             if options.dtype:
                 self.notes.append("float32 can't hold this narrow a kernel, so float64 was used")
@@ -80,9 +80,6 @@ class WorkingSetTrainer(ABC):
 
     @abstractmethod
     def _round(self) -> None: ...
-
-    _scores: Vector
-    """Kc."""
 
     def run_epoch(self) -> None:
         self._round()
@@ -125,10 +122,9 @@ class WorkingSetTrainer(ABC):
         assert run.point is not None
         coef, weights = run.point[:-1], self._objective.feasible(self._best_weights)
         scores = self._rows.estimate(coef)
-        needed = self._objective.penalty == "l1"
-        correlations = (
-            self._rows.estimate(self._labels * weights) if needed else Estimate(scores.values, np.inf)
-        )
+        correlations = Estimate(np.zeros(len(coef)), np.inf)
+        if self._objective.penalty == "l1":  # the ℓ2 bound has no entries to skip
+            correlations = self._rows.estimate(self._labels * weights)
         return certify(
             self._pair.kernel, self._objective, coef, float(run.point[-1]), weights, scores, correlations
         )

@@ -5,7 +5,7 @@ import sys
 from typing import Any
 
 import rich.table
-from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
@@ -56,29 +56,32 @@ class Terminal:
     def _show(self, table: Table) -> None:
         if table.title:
             self.out.print(Text(table.title, "bold"), soft_wrap=True)
+        header = [visible(name) for name in table.header or [""] * len(table.rows[0])]
+        rows = [list(map(visible, row)) for row in table.rows]
+        widths = [max(map(cell_len, column)) for column in zip(header, *rows, strict=True)]
+        gap = 2 if sum(widths) + 2 * len(widths) <= self.out.width or not table.header else 1
+        # In a narrow terminal the longest text folds. Figures stay whole, even if lines must wrap.
+        excess = sum(widths) + gap * (len(widths) - 1) - self.out.width
+        longest = max(range(table.text_columns), key=widths.__getitem__)
+        widths[longest] -= max(0, min(excess, widths[longest] - 12))
         shown = rich.table.Table(
-            box=box.SIMPLE_HEAD,
+            box=None,
             show_header=bool(table.header),
-            show_edge=False,
+            header_style="bold underline",
+            padding=(0, gap, 0, 0),
             pad_edge=False,
-            collapse_padding=True,
+            width=sum(widths) + gap * (len(widths) - 1),
         )
-        for column, name in enumerate(table.header or [""] * len(table.rows[0])):
-            is_text = column < table.text_columns
-            # Where the terminal is narrow, text folds and figures stay whole.
-            whole = max((len(row[column]) for row in table.rows), default=0)
+        for column, (name, width) in enumerate(zip(header, widths, strict=True)):
             shown.add_column(
-                Text(visible(name)),
-                justify="left" if is_text else "right",
+                Text(name),
+                justify="left" if column < table.text_columns else "right",
                 overflow="fold",
-                min_width=whole if not is_text or whole <= 12 else None,
+                width=width,
                 style="cyan" if column == 0 and not table.header else "",
             )
-        for at, row in enumerate(table.rows):
+        for at, row in enumerate(rows):
             shown.add_row(
-                *(
-                    Text(visible(cell), "bold" if (at, column) in table.marked else "")
-                    for column, cell in enumerate(row)
-                )
+                *(Text(cell, "bold" * ((at, column) in table.marked)) for column, cell in enumerate(row))
             )
-        self.out.print(shown)
+        self.out.print(shown, crop=False)

@@ -161,7 +161,7 @@ def _finish(axes: Any, x: str, y: str) -> None:
     if any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
         axes.set_yscale("log")
         if y == "objective":  # 200, where the default is 2 × 10²
-            axes.yaxis.set_major_formatter(ticker.LogFormatter())
+            axes.yaxis.set_major_formatter("{x:g}")
             axes.yaxis.set_minor_formatter(ticker.LogFormatter(minor_thresholds=(2, 0.5)))
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)

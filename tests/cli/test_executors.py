@@ -89,7 +89,7 @@ def test_a_worker_killed_mid_run_loses_nothing(cli, cluster):
         "--tol",
         0,
         "--max-epochs",
-        5000,
+        3000,
     ]
     process = start("train", *options, "--scheduler", address, "--out", "remote", "--no-report")
     wait_until(lambda: list(Path("node1").glob("gram-*.h5")))

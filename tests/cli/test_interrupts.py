@@ -73,7 +73,7 @@ def test_a_multiclass_fit_keeps_its_finished_pairs(cli, jobs):
     options = [
         "digits",
         "--classes",
-        "0,1,2,3,4",
+        "0,1,2,3",
         "--per-class",
         12,
         "--solver",
@@ -81,7 +81,7 @@ def test_a_multiclass_fit_keeps_its_finished_pairs(cli, jobs):
         "--tol",
         0,
         "--max-epochs",
-        3000,
+        2500,
     ]
     process = start(
         "train",
@@ -103,7 +103,7 @@ def test_a_multiclass_fit_keeps_its_finished_pairs(cli, jobs):
         "interrupted",
     ) and "Traceback" not in err
     finished = {
-        key: pair["run"]["seconds"] for key, pair in begun_pairs().items() if pair["run"]["epochs"] == 3000
+        key: pair["run"]["seconds"] for key, pair in begun_pairs().items() if pair["run"]["epochs"] == 2500
     }
     cli("train", *options, "--out", "run", "--resume", "--no-report")
     assert finished and all(

@@ -131,9 +131,10 @@ def edited(line, column, cell, text=CLEAN):
         (" \n\n", "empty"),
         (gzip.compress(CLEAN.encode())[:-20], "truncated"),
         (b"\x80\x04\x95pickled", "pickle"),
-        (bytes(range(256)), "not a format"),
+        (bytes(range(256)) * 2, "not a format"),
+        (edited(3, 4, "a\0b"), "line 3.*NUL"),
     ],
-    ids=range(21),
+    ids=range(22),
 )
 def test_a_fault_is_reported_with_its_place(content, message):
     with pytest.raises(InputError, match=f"^file.*{message}"):

@@ -14,6 +14,9 @@ from scipy.spatial.distance import cdist
 from scipy.special import expit
 from sklearn.svm import SVC
 
+from kernelsvm import InputError
+from kernelsvm.io.archive import read_archive
+
 PROJECT = Path(__file__).parents[1]
 BUNDLED = PROJECT / "kernelsvm/io/bundled/mnist-4-5.npz"
 WINE = PROJECT / "data/wine.csv"
@@ -106,6 +109,13 @@ def wait_until(condition, seconds=90):
     while not condition():
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.005)
+
+
+def begun_tasks(folder="run", name="checkpoint.h5"):
+    try:
+        return read_archive(Path(folder, name), "checkpoint", 1)[0]["tasks"]
+    except InputError:
+        return {}
 
 
 def coefficients(run):

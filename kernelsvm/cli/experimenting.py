@@ -21,7 +21,7 @@ from kernelsvm.experiments.settings import (
     RunOptions,
     SweepOptions,
 )
-from kernelsvm.experiments.sweep import sweep, sweep_options
+from kernelsvm.experiments.sweep import sweep, sweep_checkpoint, sweep_options
 from kernelsvm.io.atomic import make_writable_folder
 from kernelsvm.report import tables
 from kernelsvm.report.batch_files import batch_summary, write_batch
@@ -36,6 +36,7 @@ from kernelsvm.svm.options import FitOptions
     DataOptions,
     FitOptions,
     RunOptions,
+    CheckpointOptions,
     OutputOptions,
     without=["gamma", "schedule"],
     config=True,
@@ -48,20 +49,25 @@ def sweep_gamma(session: Session, values: dict[str, Any]) -> int:
     terminal = session.configure(values)
     data = DataOptions.pick(values)
     options = sweep_options(FitOptions.pick(values))
-    run, grid = RunOptions.pick(values), SweepOptions.pick(values)
+    run, grid, keeping = RunOptions.pick(values), SweepOptions.pick(values), CheckpointOptions.pick(values)
     _note_races(run, options.max_time is not None and not grid.share_cores)
-    with claimed(run, "sweep") as folder, session.working(run) as executor:
+    with claimed(run, "sweep", keeping.resume) as folder, session.working(run, keeping) as executor:
         split = load_split(data, options.seed, run.cache.folder)
+        checkpoint = sweep_checkpoint(folder, split, options, grid, keeping.checkpoint_every)
         with session.signals.deferred():
-            result = sweep(data, split, options, grid, executor, run.gram_source)
+            result = sweep(data, split, options, grid, executor, run.gram_source, checkpoint, keeping.resume)
             write_sweep(folder, result, not run.no_report)
+            if not result.interrupted:
+                checkpoint.discard()
     terminal.result(
         result.summary(),
         tables.sweep_table(result),
         tables.sweep_table(result, best_only=True),
         f"Saved in {folder}",
     )
-    return session.interrupted("the runs that had finished were saved") if result.interrupted else 0
+    return (
+        session.paused("the finished runs and a checkpoint were saved", folder) if result.interrupted else 0
+    )
 
 
 @command("batch", RunOptions, RaceOptions, CheckpointOptions, OutputOptions)
@@ -81,9 +87,10 @@ def batch(session: Session, values: dict[str, Any], file: str) -> int:
         check_vacant(folder)  # of another command's run; a batch keeps its own below runs/
     make_writable_folder(folder)
     work = Batch(plan, run, folder, lambda result: write_run(result, not run.no_report))
-    with session.working(run) as executor, session.signals.deferred():
+    keeping = CheckpointOptions.pick(values)
+    with session.working(run, keeping) as executor, session.signals.deferred():
         try:
-            work.run(executor, share_cores, CheckpointOptions.pick(values).checkpoint_every)
+            work.run(executor, share_cores, keeping.checkpoint_every)
         finally:  # even a lost cluster leaves a table of what did finish
             write_batch(folder, plan.path.stem, work.outcomes, not run.no_report)
     terminal.result(batch_summary(work.outcomes), tables.batch_table(work.outcomes), f"Saved in {folder}")

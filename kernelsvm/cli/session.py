@@ -1,13 +1,15 @@
 """What one invocation's commands share: the terminal, the signals and the executor."""
 
 import contextlib
+import shlex
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 from kernelsvm.cli.signals import Signals
 from kernelsvm.experiments.executors import open_executor
 from kernelsvm.experiments.executors.base import Executor
-from kernelsvm.experiments.settings import OutputOptions, RunOptions
+from kernelsvm.experiments.settings import CheckpointOptions, OutputOptions, RunOptions
 from kernelsvm.report.progress import ProgressDisplay
 from kernelsvm.report.terminal import Terminal
 
@@ -28,15 +30,20 @@ class Session:
             self.terminal.message("Warning", text, "bold yellow")
 
     @contextlib.contextmanager
-    def working(self, options: RunOptions) -> Iterator[Executor]:
+    def working(self, options: RunOptions, keeping: CheckpointOptions) -> Iterator[Executor]:
         display = ProgressDisplay(self.terminal, lambda: bool(self.signals.received))
-        with display, open_executor(display, options.jobs, options.scheduler) as executor:
+        where = options.jobs, options.scheduler
+        with display, open_executor(display, *where, keeping.checkpoint_every) as executor:
             yield executor
 
     def gate(self, failures: list[str]) -> int:
         for failure in failures:
             self.terminal.message("Gate failed", failure)
         return 1 if failures else 0
+
+    def paused(self, what_was_kept: str, folder: Path) -> int:
+        again = f"repeat the command with --resume --out {shlex.quote(str(folder))}"
+        return self.interrupted(f"{what_was_kept}. To go on, {again}")
 
     def interrupted(self, what_was_kept: str) -> int:
         self.terminal.message("Interrupted", what_was_kept, "bold yellow")

@@ -15,8 +15,9 @@ from kernelsvm.experiments.settings import (
     RunOptions,
     TuneOptions,
 )
-from kernelsvm.experiments.train import TrainJob, finish
-from kernelsvm.experiments.tune import cross_validate
+from kernelsvm.experiments.train import TrainJob, run_job
+from kernelsvm.experiments.tune import cross_validate, search_checkpoint
+from kernelsvm.io.checkpoint import CHECKPOINT_NAMES
 from kernelsvm.report import tables
 from kernelsvm.report.run_files import write_run
 from kernelsvm.svm.options import FitOptions
@@ -35,7 +36,7 @@ def train(session: Session, values: dict[str, Any]) -> int:
     return _train(session, values, None)
 
 
-@command("tune", TuneOptions, *_SETTINGS, without=["resume"], config=True)
+@command("tune", TuneOptions, *_SETTINGS, config=True)
 def tune(session: Session, values: dict[str, Any]) -> int:
     """Choose C and sigma by cross-validation, then refit.
 
@@ -58,21 +59,25 @@ def _train(session: Session, values: dict[str, Any], grid: TuneOptions | None) -
     run, keeping, gates = RunOptions.pick(values), CheckpointOptions.pick(values), Gates.pick(values)
     with (
         claimed(run, "tune" if grid else "train", keeping.resume) as folder,
-        session.working(run) as executor,
+        session.working(run, keeping) as executor,
     ):
-        split, search = load_split(data, options.seed, run.cache.folder), None
+        split, search, resume = load_split(data, options.seed, run.cache.folder), None, keeping.resume
         with session.signals.deferred():
             if grid is not None:
-                search = cross_validate(split, options, grid, executor)
+                folds = search_checkpoint(folder, split, options, grid)
+                if not resume:  # of a run that --force replaces; this run's refit must not take it up
+                    (folder / CHECKPOINT_NAMES["train"]).unlink(missing_ok=True)
+                if (search := cross_validate(split, options, grid, executor, folds, resume)) is None:
+                    return session.paused("the finished folds were saved", folder)
                 best = search.cell(*search.best)
                 options = replace(options, C=best["C"], sigma=best["sigma"])
             job = TrainJob(data, options, split)
             checkpoint = job.checkpoint_in(folder, keeping.checkpoint_every)
-            fitted = job.fit(
-                executor, run.gram_source, checkpoint, checkpoint.load() if keeping.resume else None
-            )
-            result, interrupted = finish(job, fitted, checkpoint), fitted.stop_reason == "interrupted"
+            result = run_job(job, executor, run.gram_source, checkpoint, resume and checkpoint.path.exists())
+            interrupted = result.fit.stop_reason == "interrupted"
             write_run(result, not (run.no_report or interrupted), search)
+            if search is not None and result.fit.converged:
+                folds.discard()
     terminal.result(
         result.summary() | (search.summary() if search else {}),
         *([tables.search_table(search)] if search else []),
@@ -81,8 +86,5 @@ def _train(session: Session, values: dict[str, Any], grid: TuneOptions | None) -
         f"Saved in {folder}" + ("" if run.no_report or interrupted else ", with report.html"),
     )
     if interrupted:
-        how = f"train with -C {options.C:g} --sigma {options.sigma:g}" if grid else "the same command with"
-        return session.interrupted(
-            f"the best model so far and a checkpoint were saved. To go on, run {how} --resume --out {folder}"
-        )
+        return session.paused("the best model so far and a checkpoint were saved", folder)
     return session.gate(gates.failures(result.summary()))

@@ -83,23 +83,28 @@ class Batch:
             _Task(
                 next(position for position, split in enumerate(splits) if split is job.split),
                 planned,
-                checkpoint if executor.is_local else None,
                 self._clear_the_way(checkpoint),
             )
             for planned, job, checkpoint in runs
         ]
         self._report_progress(executor.monitor)
         for index, fitted in executor.map(
-            _fit_run, (splits, self.options.gram_source), tasks, exclusive=exclusive
+            _fit_run,
+            (splits, self.options.gram_source),
+            tasks,
+            exclusive=exclusive,
+            keep=lambda index, progress: runs[index][2].keep(progress),
         ):
             self._store(*runs[index], fitted)
             self._report_progress(executor.monitor)
 
     def _store(
-        self, planned: PlannedRun, job: TrainJob, checkpoint: CheckpointFile, fitted: Fit | str
+        self, planned: PlannedRun, job: TrainJob, checkpoint: CheckpointFile, fitted: Fit | Exception
     ) -> None:
-        if isinstance(fitted, str):
-            self._conclude(planned, "failed", message=fitted)
+        if isinstance(fitted, Exception):
+            if isinstance(fitted, DivergenceError):
+                checkpoint.discard()
+            self._conclude(planned, "failed", message=str(fitted))
             return
         try:
             with quietly() as caught:
@@ -189,19 +194,18 @@ class Batch:
 class _Task:
     split: int
     planned: PlannedRun
-    checkpoint: CheckpointFile | None
     resume: Progress | None
 
 
-def _fit_run(shared: tuple[list[Split], GramSource], task: _Task, monitor: Monitor) -> Fit | str:
+def _fit_run(shared: tuple[list[Split], GramSource], task: _Task, monitor: Monitor) -> Fit | Exception:
     """The fit, or why it failed."""
     job = TrainJob(task.planned.data, task.planned.options, shared[0][task.split])
     try:
-        return job.fit(Executor(monitor), shared[1], task.checkpoint, task.resume)
+        return job.fit(Executor(monitor), shared[1], monitor.keep, task.resume)
     except (InputError, DivergenceError) as error:
-        return str(error)
+        return error
     except Exception as error:  # whatever it is, it must not stop the other runs
-        return f"{type(error).__name__}: {error}"
+        return RuntimeError(f"{type(error).__name__}: {error}")
 
 
 def _is_same(first: Split, second: Split) -> bool:

@@ -11,8 +11,10 @@ import numpy as np
 
 from kernelsvm.errors import InputError, warn
 from kernelsvm.experiments.settings import DataOptions
+from kernelsvm.io.checkpoint import CheckpointFile
 from kernelsvm.io.dataset import Dataset, Schema, concatenate
 from kernelsvm.io.options import ReadOptions
+from kernelsvm.io.pace import Pace
 from kernelsvm.io.sources import is_named, read_source, stream_for
 from kernelsvm.svm.labels import encode, find_classes, is_number, listing
 from kernelsvm.svm.samples import Indices
@@ -30,6 +32,11 @@ class Split:
     @cached_property
     def fingerprints(self) -> dict[str, str | None]:
         return {"train": self.train.fingerprint(), "test": self.test.fingerprint() if self.test else None}
+
+    def checkpoint(self, path: Path, settings: dict[str, Any], every: float) -> CheckpointFile:
+        """One that resumes only with this training set and these settings."""
+        settings = settings | {"classes": ",".join(self.classes)}
+        return CheckpointFile(path, str(self.fingerprints["train"]), settings, Pace(every))
 
 
 def load_split(options: DataOptions, seed: int, cache: Path) -> Split:

@@ -1,13 +1,12 @@
 """Fit a model: every class pair through an executor, with checkpoints. The CLI and KernelSVC share this."""
 
-import time
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from kernelsvm.errors import DivergenceError
 from kernelsvm.experiments.executors.base import Executor
-from kernelsvm.io.checkpoint import CheckpointFile, Progress
-from kernelsvm.splitting.loop import Run, State, StopReason
+from kernelsvm.experiments.resumable import ResumableFits
+from kernelsvm.io.checkpoint import Keep, Progress
+from kernelsvm.splitting.loop import State, StopReason
 from kernelsvm.svm.binary import PairResult, solve_pair
 from kernelsvm.svm.gram import GramSource, build_gram
 from kernelsvm.svm.model import Model
@@ -77,43 +76,24 @@ def fit(
     options: FitOptions,
     executor: Executor,
     gram_source: GramSource = build_gram,
-    checkpoint: CheckpointFile | None = None,
+    keep: Keep | None = None,
     resume: Progress | None = None,
 ) -> Fit:
     """`options` must be resolved. When the executor's monitor asks to stop, this returns the model so far."""
-    progress = Progress(dict(resume.pairs), resume.seconds) if resume else Progress()
-    began, pairs = time.perf_counter() - progress.seconds, training.pairs
+    fits, pairs = ResumableFits(resume, keep), training.pairs
     if options.solver != "fbf-fast" and executor.is_local:
         check_memory(max(len(training.members(pair)) for pair in pairs), options)
-    results = {i: PairResult.from_state(state) for i, state in progress.pairs.items() if "solution" in state}
-    waiting = [i for i in range(len(pairs)) if i not in results or not results[i].is_finished(options)]
-
-    def keep(index: int, snapshot: Callable[[], State]) -> None:
-        if checkpoint is not None and checkpoint.is_due():
-            progress.pairs[index], progress.seconds = snapshot(), time.perf_counter() - began
-            checkpoint.save_in_passing(progress)
-
-    tasks = [(pairs[i], progress.pairs.get(i)) for i in waiting]
-    monitors = [_Keeping(executor.monitor, i, keep) for i in waiting]
-    executor.monitor.tasks("class pairs", done := len(pairs) - len(waiting), len(pairs))
-    for position, result in executor.map(_solve, (training, options, gram_source), tasks, monitors=monitors):
-        index = waiting[position]
-        if result.run.stop_reason == "diverged":
-            raise DivergenceError(_divergence_message(result))
-        results[index], progress.pairs[index] = result, result.state()
-        executor.monitor.tasks("class pairs", done := done + 1, len(pairs))
-        if done < len(pairs):
-            keep(index, result.state)
-    for index in waiting:
-        if index not in results or not (
-            results[index].is_finished(options) or results[index].run.stop_reason == "interrupted"
-        ):
-            costs = options.C * training.weights[training.members(pairs[index])]
-            results[index] = PairResult.interrupted(results.get(index), costs, options)
-    ordered = [results[index] for index in range(len(pairs))]
+    shared = training, options, gram_source
+    fits.run(executor, "class pairs", _solve, shared, pairs, lambda result: result.is_finished(options))
+    ordered = []
+    for index, pair in enumerate(pairs):
+        found = fits.results.get(index)
+        if found is None or not found.is_finished(options):
+            costs = options.C * training.weights[training.members(pair)]
+            found = PairResult.interrupted(found, costs, options)
+        ordered.append(found)
     model = training.assemble([result.solution for result in ordered], options.kernel_width)
-    progress.seconds = time.perf_counter() - began
-    return Fit(model, options, ordered, progress)
+    return Fit(model, options, ordered, fits.progress())
 
 
 def _solve(
@@ -122,24 +102,10 @@ def _solve(
     monitor: Monitor,
 ) -> PairResult:
     (training, options, gram_source), (classes, resume) = shared, task
-    return solve_pair(training.pair(classes, options.kernel_width, gram_source), options, monitor, resume)
-
-
-@dataclass
-class _Keeping(Monitor):
-    """Passes everything on, and offers one pair's snapshots for the checkpoint."""
-
-    outer: Monitor
-    index: int
-    keep: Callable[[int, Callable[[], State]], None]
-
-    def stop_requested(self) -> bool:
-        return self.outer.stop_requested()
-
-    def epoch(self, run: Run, snapshot: Callable[[], State]) -> None:
-        self.outer.epoch(run, snapshot)
-        if run.stop_reason is None:
-            self.keep(self.index, snapshot)
+    result = solve_pair(training.pair(classes, options.kernel_width, gram_source), options, monitor, resume)
+    if result.run.stop_reason == "diverged":
+        raise DivergenceError(_divergence_message(result))
+    return result
 
 
 def _divergence_message(result: PairResult) -> str:

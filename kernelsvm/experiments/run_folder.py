@@ -11,7 +11,7 @@ from typing import Any
 from kernelsvm.errors import InputError
 from kernelsvm.experiments.settings import RunOptions
 from kernelsvm.io.atomic import make_writable_folder, remove_leftovers
-from kernelsvm.io.checkpoint import CHECKPOINT_NAME
+from kernelsvm.io.checkpoint import CHECKPOINT_NAMES
 from kernelsvm.io.model_file import MODEL_NAME
 
 SUMMARY_NAME = "summary.json"
@@ -24,13 +24,10 @@ def claimed(options: RunOptions, command: str, resume: bool = False) -> Iterator
         raise InputError("--resume needs --out, the folder of the run to continue, and excludes --force")
     folder = _new_folder(command) if options.out is None else Path(options.out).expanduser()
     is_new = options.out is None or not folder.exists()
-    if resume and not (folder / CHECKPOINT_NAME).exists():
-        why = (
-            "its run has converged"
-            if (read_summary(folder) or {}).get("converged")
-            else "start without --resume"
-        )
-        raise InputError(f"{folder}: holds no checkpoint to resume from; {why}")
+    if resume and not (folder / CHECKPOINT_NAMES[command]).exists():
+        summary = read_summary(folder)
+        why = "its run is complete" if summary and not _has_checkpoint(folder) else "start without --resume"
+        raise InputError(f"{folder}: holds no checkpoint of {command} to resume from; {why}")
     if not (resume or options.force):
         check_vacant(folder)
     make_writable_folder(folder)
@@ -53,8 +50,8 @@ def read_summary(folder: Path) -> dict[str, Any] | None:
 
 def check_vacant(folder: Path) -> None:
     summary = read_summary(folder)
-    finished = summary is not None and summary.get("stop_reason") != "interrupted"
-    if not finished and (folder / CHECKPOINT_NAME).exists():
+    unfinished = summary is None or summary.get("stop_reason") == "interrupted" or summary.get("interrupted")
+    if unfinished and _has_checkpoint(folder):
         raise InputError(
             f"{folder}: holds an interrupted run; continue it with --resume, or overwrite it with --force"
         )
@@ -62,6 +59,10 @@ def check_vacant(folder: Path) -> None:
         raise InputError(
             f"{folder}: holds a finished run; choose another --out, or overwrite it with --force"
         )
+
+
+def _has_checkpoint(folder: Path) -> bool:
+    return any((folder / name).exists() for name in CHECKPOINT_NAMES.values())
 
 
 def _new_folder(command: str) -> Path:

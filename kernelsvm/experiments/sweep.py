@@ -3,14 +3,18 @@
 import math
 import threading
 from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from kernelsvm.errors import InputError, warn
 from kernelsvm.experiments.assessment import assess
 from kernelsvm.experiments.data import Split, located
 from kernelsvm.experiments.executors.base import Executor
+from kernelsvm.experiments.resumable import ResumableFits
 from kernelsvm.experiments.settings import DataOptions, SweepOptions
 from kernelsvm.experiments.train import versions
+from kernelsvm.io.checkpoint import CHECKPOINT_NAMES, CheckpointFile
+from kernelsvm.splitting.loop import State
 from kernelsvm.svm.binary import PairResult, solve_pair
 from kernelsvm.svm.gram import GramSource
 from kernelsvm.svm.monitor import Monitor
@@ -97,6 +101,15 @@ def sweep_options(options: FitOptions) -> FitOptions:
     return resolve(replace(options, gamma="auto"))
 
 
+def sweep_checkpoint(
+    folder: Path, split: Split, options: FitOptions, grid: SweepOptions, every: float
+) -> CheckpointFile:
+    """The limits are among its settings, because all points must have the same budget."""
+    settings = asdict(options) | {"gammas": grid.gammas, "schedules": grid.schedules}
+    del settings["memory"]
+    return split.checkpoint(folder / CHECKPOINT_NAMES["sweep"], settings, every)
+
+
 def sweep(
     data: DataOptions,
     split: Split,
@@ -104,7 +117,10 @@ def sweep(
     grid: SweepOptions,
     executor: Executor,
     gram_source: GramSource,
+    checkpoint: CheckpointFile,
+    resume: bool,
 ) -> SweepResult:
+    """If it is interrupted, the result has the finished points, and the checkpoint has the others too."""
     if len(split.classes) != 2:
         raise InputError(
             f"sweep-gamma needs two classes, and {data.data} has "
@@ -117,12 +133,12 @@ def sweep(
     steps: list[tuple[float | str, int | None]] = [(gamma, None) for gamma in grid.gammas or ()]
     steps = steps or [("auto", k) for k in range(len(_SHARES_OF_THE_LIMIT))]
     tasks = [(replace(options, schedule=s, gamma=gamma), k) for s in grid.schedules for gamma, k in steps]
-    timed, results = options.max_time is not None and not grid.share_cores, {}
-    executor.monitor.tasks("sweep points", 0, len(tasks))
-    for index, result in executor.map(_run_point, shared, tasks, exclusive=timed):
-        if result.run.stop_reason != "interrupted":  # it did not get its budget
-            results[index] = result
-        executor.monitor.tasks("sweep points", len(results), len(tasks))
+    timed = options.max_time is not None and not grid.share_cores
+    fits = ResumableFits(checkpoint.load() if resume else None, checkpoint.keep)
+    fits.run(executor, "sweep points", _run_point, shared, tasks, _had_its_budget, timed)
+    results = {index: result for index, result in fits.results.items() if _had_its_budget(result)}
+    if len(results) < len(tasks):
+        checkpoint.save(fits.progress())
     for note in dict.fromkeys(
         note for result in results.values() for note in result.notes if "--gamma" not in note
     ):
@@ -157,14 +173,21 @@ class _SharedPair:
         return vars(self) | {"by_thread": {}}
 
 
-def _run_point(shared: _SharedPair, task: tuple[FitOptions, int | None], monitor: Monitor) -> PairResult:
+def _had_its_budget(result: PairResult) -> bool:
+    return result.run.stop_reason != "interrupted"
+
+
+def _run_point(
+    shared: _SharedPair, task: tuple[tuple[FitOptions, int | None], State | None], monitor: Monitor
+) -> PairResult:
     """A point of the default grid comes as its position, because only a worker has the Gram matrix's norm."""
-    (options, position), notes = task, []
+    ((options, position), resume), notes = task, []
     if position is not None:
         probe = solve_pair(shared.pair(), replace(options, max_epochs=1), Monitor())
         gamma = probe.step_limit * _SHARES_OF_THE_LIMIT[position]
         if math.isinf(gamma):
             gamma = probe.gamma * _MULTIPLES_OF_THE_DEFAULT[position]
         options, notes = replace(options, gamma=gamma), probe.notes
-    result = solve_pair(shared.pair(), options, monitor)
-    return replace(result, notes=notes + result.notes, trainer=None)
+    result = solve_pair(shared.pair(), options, monitor, resume)
+    trainer = None if _had_its_budget(result) else result.trainer
+    return replace(result, notes=notes + result.notes, trainer=trainer)

@@ -12,7 +12,7 @@ from kernelsvm.experiments.data import Split, located
 from kernelsvm.experiments.executors.base import Executor
 from kernelsvm.experiments.fitting import Fit, fit
 from kernelsvm.experiments.settings import DataOptions
-from kernelsvm.io.checkpoint import CHECKPOINT_NAME, CheckpointFile, Progress
+from kernelsvm.io.checkpoint import CHECKPOINT_NAMES, CheckpointFile, Keep, Progress
 from kernelsvm.io.model_file import MODEL_NAME, SavedModel, save_model
 from kernelsvm.svm.gram import GramSource
 from kernelsvm.svm.labels import typed
@@ -35,27 +35,28 @@ class TrainJob:
         return located(self.data) | asdict(self.options)
 
     def checkpoint_in(self, folder: Path, every: float) -> CheckpointFile:
-        fixed = {
-            name: value for name, value in asdict(self.options).items() if name not in _MAY_CHANGE_ON_RESUME
-        }
-        fixed["classes"] = ",".join(self.split.classes)
-        return CheckpointFile(folder / CHECKPOINT_NAME, str(self.split.fingerprints["train"]), fixed, every)
+        return self.split.checkpoint(folder / CHECKPOINT_NAMES["train"], fixed_settings(self.options), every)
 
-    def fit(
-        self,
-        executor: Executor,
-        gram_source: GramSource,
-        checkpoint: CheckpointFile | None,
-        resume: Progress | None,
-    ) -> Fit:
+    def fit(self, executor: Executor, gram_source: GramSource, keep: Keep, resume: Progress | None) -> Fit:
         split = self.split
         training = TrainingSet.prepare(split.train.samples, split.targets, split.classes, self.options)
-        try:
-            return fit(training, self.options, executor, gram_source, checkpoint, resume)
-        except DivergenceError:
-            if checkpoint is not None:
-                checkpoint.path.unlink(missing_ok=True)
-            raise
+        return fit(training, self.options, executor, gram_source, keep, resume)
+
+
+def fixed_settings(options: FitOptions) -> dict[str, Any]:
+    """Those that a resumed fit must share with its checkpoint."""
+    return {name: value for name, value in asdict(options).items() if name not in _MAY_CHANGE_ON_RESUME}
+
+
+def run_job(
+    job: TrainJob, executor: Executor, gram_source: GramSource, checkpoint: CheckpointFile, resume: bool
+) -> "TrainResult":
+    try:
+        fitted = job.fit(executor, gram_source, checkpoint.keep, checkpoint.load() if resume else None)
+    except DivergenceError:
+        checkpoint.discard()
+        raise
+    return finish(job, fitted, checkpoint)
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,7 @@ def finish(job: TrainJob, fitted: Fit, checkpoint: CheckpointFile) -> TrainResul
     training = {"settings": job.settings, "data_fingerprint": split.fingerprints, **certificate_of(fitted)}
     checksum = save_model(folder / MODEL_NAME, SavedModel(fitted.model, split.schema, training))
     if fitted.converged:
-        checkpoint.path.unlink(missing_ok=True)
+        checkpoint.discard()
     else:
         checkpoint.save(fitted.progress)
     for note in filter(None, [*fitted.notes, fitted.shortfall]):

@@ -1,14 +1,18 @@
 """tune: stratified cross-validation over C and σ. It sees the training samples only."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from kernelsvm.errors import DivergenceError, InputError, Interrupted, warn
+from kernelsvm.errors import DivergenceError, InputError, warn
 from kernelsvm.experiments.data import Split, by_class
 from kernelsvm.experiments.executors.base import Executor
 from kernelsvm.experiments.settings import TuneOptions
+from kernelsvm.experiments.train import fixed_settings
+from kernelsvm.io.checkpoint import CHECKPOINT_NAMES, CheckpointFile, Progress
+from kernelsvm.splitting.loop import State
 from kernelsvm.svm.binary import solve_pair
 from kernelsvm.svm.certificate import Solution
 from kernelsvm.svm.monitor import Monitor
@@ -62,7 +66,22 @@ class _Folds:
     C_grid: list[float]
 
 
-def cross_validate(split: Split, options: FitOptions, grid: TuneOptions, executor: Executor) -> Search:
+def search_checkpoint(folder: Path, split: Split, options: FitOptions, grid: TuneOptions) -> CheckpointFile:
+    """It is small, so it is written after every fold."""
+    settings = {name: value for name, value in fixed_settings(options).items() if name not in ("C", "sigma")}
+    grids = {"C_grid": sorted(grid.C_grid), "sigma_grid": sorted(grid.sigma_grid), "folds": grid.folds}
+    return split.checkpoint(folder / CHECKPOINT_NAMES["tune"], settings | grids, every=0)
+
+
+def cross_validate(
+    split: Split,
+    options: FitOptions,
+    grid: TuneOptions,
+    executor: Executor,
+    checkpoint: CheckpointFile,
+    resume: bool,
+) -> Search | None:
+    """None if it was interrupted. Either way, the checkpoint is left with the finished folds."""
     counts = np.bincount(split.targets)
     if counts.min() < grid.folds:
         raise InputError(
@@ -77,15 +96,23 @@ def cross_validate(split: Split, options: FitOptions, grid: TuneOptions, executo
     C_grid, sigma_grid = sorted(grid.C_grid), sorted(grid.sigma_grid)
     shared = _Folds(split.train.samples, split.targets, split.classes, fold_of, options, C_grid)
     tasks = [(sigma, fold) for sigma in sigma_grid for fold in range(grid.folds)]
-    outcomes = np.zeros((2, len(sigma_grid), len(C_grid), grid.folds), dtype=int)
-    executor.monitor.tasks("folds", 0, len(tasks))
-    for done, (index, outcome) in enumerate(executor.map(_along_C, shared, tasks), 1):
+    progress = checkpoint.load() if resume else Progress()
+    waiting = [index for index in range(len(tasks)) if index not in progress.tasks]
+    executor.monitor.tasks("folds", len(progress.tasks), len(tasks))
+    for position, outcome in executor.map(_along_C, shared, [tasks[index] for index in waiting]):
         if outcome is not None:
-            outcomes[:, index // grid.folds, :, index % grid.folds] = np.transpose(outcome)
-            executor.monitor.tasks("folds", done, len(tasks))
-    if executor.monitor.stop_requested():
-        raise Interrupted
-    search = Search(C_grid, sigma_grid, outcomes[0], outcomes[1], np.bincount(fold_of))
+            progress.tasks[waiting[position]] = outcome
+            checkpoint.keep(lambda: progress)
+            executor.monitor.tasks("folds", len(progress.tasks), len(tasks))
+    checkpoint.save(progress)
+    if len(progress.tasks) < len(tasks):
+        return None
+
+    def table(name: str) -> np.ndarray:
+        by_task = [progress.tasks[index][name] for index in range(len(tasks))]
+        return np.reshape(by_task, (len(sigma_grid), grid.folds, len(C_grid))).transpose(0, 2, 1)
+
+    search = Search(C_grid, sigma_grid, table("errors"), table("converged"), np.bincount(fold_of))
     if not search.converged.all():
         warn(
             f"{(search.converged == 0).sum()} of the {search.converged.size} fits "
@@ -95,7 +122,7 @@ def cross_validate(split: Split, options: FitOptions, grid: TuneOptions, executo
     return search
 
 
-def _along_C(shared: _Folds, task: tuple[float, int], monitor: Monitor) -> list[tuple[int, bool]] | None:
+def _along_C(shared: _Folds, task: tuple[float, int], monitor: Monitor) -> State | None:
     """Errors and convergence for each C. Each fit starts from the last, and reuses its kernel values."""
     (sigma, fold), options = task, shared.options
     kept, held = np.flatnonzero(shared.fold_of != fold), np.flatnonzero(shared.fold_of == fold)
@@ -118,9 +145,8 @@ def _along_C(shared: _Folds, task: tuple[float, int], monitor: Monitor) -> list[
             converged[position] &= result.run.stop_reason == "converged"
     samples, targets = shared.samples[held], shared.targets[held]
     models = (training.assemble(found, sigma) for found in solutions)
-    return list(
-        zip((int((model.predict(samples) != targets).sum()) for model in models), converged, strict=True)
-    )
+    errors = [(model.predict(samples) != targets).sum() for model in models]
+    return {"errors": np.array(errors), "converged": np.array(converged)}
 
 
 def _warn_at_the_edge(search: Search) -> None:

@@ -10,14 +10,14 @@ from rich.text import Text
 
 from kernelsvm.report.formats import percent
 from kernelsvm.report.terminal import Terminal
-from kernelsvm.splitting.loop import Run, State
+from kernelsvm.splitting.loop import Run
 from kernelsvm.svm.monitor import Monitor
 
 
 class ProgressDisplay(Monitor):
     def __init__(self, terminal: Terminal, stop_requested: Callable[[], bool]) -> None:
         self._console, self._quiet, self._stop_requested = terminal.err, terminal.quiet, stop_requested
-        self._what, self._tasks, self._epoch = "", "", ""
+        self._tasks, self._epoch = "", ""
         self._began, self._next_line = time.monotonic(), 0.0
         self._spinner, self._live = Spinner("dots"), None
         if self._console.is_interactive and not self._quiet:
@@ -42,13 +42,11 @@ class ProgressDisplay(Monitor):
         return self._stop_requested()
 
     def tasks(self, what: str, done: int, total: int) -> None:
-        if what == "class pairs" and self._what == "runs":  # a batch counts its runs only
-            return
-        self._what, self._tasks, self._epoch = what, f"{done}/{total} {what}" if total > 1 else "", ""
+        self._tasks, self._epoch = f"{done}/{total} {what}" if total > 1 else "", ""
         if done and total > 1:
             self._log()
 
-    def epoch(self, run: Run, snapshot: Callable[[], State]) -> None:
+    def epoch(self, run: Run) -> None:
         if self._live or time.monotonic() >= self._next_line:
             self._epoch = f"epoch {run.epochs:,}  objective {run.objective:.6g}  gap {percent(run.gap)}"
             self._log()

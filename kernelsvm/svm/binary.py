@@ -77,7 +77,9 @@ def solve_pair(
 
     def after_epoch(run: Run) -> bool:
         nonlocal round_began
-        monitor.epoch(run, lambda: {"run": _run_state(run), "trainer": trainer.state()})
+        monitor.epoch(run)
+        if run.stop_reason is None:
+            monitor.keep(lambda: {"run": _run_state(run), "trainer": trainer.state()})
         round_began = time.perf_counter()
         return monitor.stop_requested()
 

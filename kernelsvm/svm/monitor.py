@@ -1,8 +1,12 @@
 """How a caller watches a fit, and stops it."""
 
 from collections.abc import Callable
+from typing import Any
 
-from kernelsvm.splitting.loop import Run, State
+from kernelsvm.splitting.loop import Run
+
+Snapshot = Callable[[], Any]
+"""Returns what a task can resume from. That takes time, so it is called only when the answer is wanted."""
 
 
 class Monitor:
@@ -14,5 +18,8 @@ class Monitor:
     def tasks(self, what: str, done: int, total: int) -> None:
         """Progress through class pairs, folds, sweep points or runs."""
 
-    def epoch(self, run: Run, snapshot: Callable[[], State]) -> None:
-        """`snapshot` returns a state that the pair can resume from."""
+    def epoch(self, run: Run) -> None:
+        """Progress of one class pair."""
+
+    def keep(self, snapshot: Snapshot) -> None:
+        """The task could resume from here."""

@@ -1,5 +1,6 @@
 """--jobs, and a real Dask scheduler with two worker processes on loopback."""
 
+import functools
 import json
 import os
 import socket
@@ -10,7 +11,7 @@ from pathlib import Path
 import distributed
 import numpy as np
 import pytest
-from support import SMALL, WINE, coefficients, start, wait_until
+from support import SMALL, WINE, begun_tasks, coefficients, start, wait_until
 
 from kernelsvm.experiments.executors import open_executor
 from kernelsvm.svm.monitor import Monitor
@@ -98,6 +99,26 @@ def test_a_worker_killed_mid_run_loses_nothing(cli, cluster):
     assert process.returncode == 0, err
     cli.train(*options)
     np.testing.assert_array_equal(coefficients("remote"), coefficients("run"))
+
+
+def test_a_killed_client_frees_the_cluster_and_leaves_a_checkpoint(cli, cluster):
+    Path("b.toml").write_text("per-class = 20\nsolver = 'fbf'\ntol = 0\nmax-epochs = 100_000_000\n[runs.a]\n")
+    where = ["--scheduler", cluster[0], "--no-report"]
+    process = start("batch", "b.toml", *where, "--out", "out", "--checkpoint-every", 0.05)
+    wait_until(lambda: begun_tasks("out/runs/a"))
+    process.kill()
+    process.communicate()
+    with distributed.Client(cluster[0], set_as_default=False) as client:
+        wait_until(lambda: not any(client.run(lambda dask_worker: len(dask_worker.active_keys)).values()))
+        held = functools.partial(
+            client.run_on_scheduler, lambda dask_scheduler: dask_scheduler.extensions["variables"].variables
+        )
+        wait_until(lambda: not held())
+    options = ["--per-class", 20, "--solver", "fbf", "--tol", 0]
+    options += ["--max-epochs", begun_tasks("out/runs/a")["0"]["run"]["epochs"] + 50]
+    cli("train", *options, *where, "--out", "out/runs/a", "--resume")
+    cli.train(*options)
+    np.testing.assert_array_equal(coefficients("out/runs/a"), coefficients("run"))
 
 
 def test_an_interrupt_reaches_the_cluster_and_a_lost_scheduler_is_named(cluster):

@@ -3,24 +3,43 @@
 import json
 import os
 import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
-from support import SMALL, WINE, coefficients, start, wait_until
+from support import SMALL, WINE, begun_tasks, coefficients, start, wait_until
 
-from kernelsvm import InputError
-from kernelsvm.io.archive import read_archive
+from kernelsvm.experiments import tune
 
 ENDLESS = ["--tol", 0, "--max-epochs", 10**8, "--no-report", "--checkpoint-every", 0.02]
 
 
-def begun_pairs(folder="run"):
-    try:
-        return read_archive(Path(folder, "checkpoint.h5"), "checkpoint", 1)[0]["pairs"]
-    except InputError:
-        return {}
+SIGNAL_ITSELF = """
+import os, sys
+from kernelsvm.cli import main
+from kernelsvm.io.checkpoint import CheckpointFile
+
+number, where, tasks, *arguments = sys.argv[1:]
+
+def keep(checkpoint, progress):
+    checkpoint.save(progress())
+    if checkpoint.path.match(where) and len(progress().tasks) >= int(tasks):
+        os.kill(os.getpid(), int(number))
+
+CheckpointFile.keep = keep
+main(arguments)
+"""
+
+
+def signalled(number, where, tasks, *arguments):
+    """For runs too short to catch from outside: the signal comes once a checkpoint has this many tasks."""
+    command = [sys.executable, "-c", SIGNAL_ITSELF, *map(str, [int(number), where, tasks, *arguments])]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == (-9 if number == signal.SIGKILL else 128 + number), done.stderr
+    return done
 
 
 def trace_without_times(folder):
@@ -51,7 +70,7 @@ def test_a_resumed_run_ends_where_an_unbroken_one_does(cli, number, code, solver
         0,
     ]
     process = start("train", *options, *ENDLESS, "--out", "run")
-    wait_until(begun_pairs)
+    wait_until(begun_tasks)
     process.send_signal(number)
     assert "Traceback" not in process.communicate()[1] and process.returncode == code
     if code > 0:
@@ -61,7 +80,7 @@ def test_a_resumed_run_ends_where_an_unbroken_one_does(cli, number, code, solver
     cli.refuses(
         "train", *options, "--out", "run", "--resume", "--per-class", 41, saying="other training data"
     )
-    options += ["--max-epochs", begun_pairs()["0"]["run"]["epochs"] + 120]
+    options += ["--max-epochs", begun_tasks()["0"]["run"]["epochs"] + 120]
     cli("train", *options, "--out", "run", "--resume", "--no-report")
     cli.train(*options, out="unbroken")
     np.testing.assert_array_equal(coefficients("run"), coefficients("unbroken"))
@@ -95,7 +114,7 @@ def test_a_multiclass_fit_keeps_its_finished_pairs(cli, jobs):
         "--json",
         start_new_session=True,
     )
-    wait_until(lambda: sum("solution" in pair for pair in begun_pairs().values()) >= 2)
+    wait_until(lambda: sum("solution" in pair for pair in begun_tasks().values()) >= 2)
     os.killpg(process.pid, signal.SIGINT)  # as a terminal's Ctrl-C reaches the workers too
     out, err = process.communicate()
     assert (process.returncode, json.loads(out)["stop_reason"]) == (
@@ -103,22 +122,18 @@ def test_a_multiclass_fit_keeps_its_finished_pairs(cli, jobs):
         "interrupted",
     ) and "Traceback" not in err
     finished = {
-        key: pair["run"]["seconds"] for key, pair in begun_pairs().items() if pair["run"]["epochs"] == 2500
+        key: pair["run"]["seconds"] for key, pair in begun_tasks().items() if pair["run"]["epochs"] == 2500
     }
     cli("train", *options, "--out", "run", "--resume", "--no-report")
     assert finished and all(
-        begun_pairs()[key]["run"]["seconds"] == seconds for key, seconds in finished.items()
+        begun_tasks()[key]["run"]["seconds"] == seconds for key, seconds in finished.items()
     )
     cli.train(*options, out="unbroken")
     np.testing.assert_array_equal(coefficients("run"), coefficients("unbroken"))
 
 
 def test_the_fast_solver_resumes(cli):
-    process = start("train", "-C", 10, "--checkpoint-every", 0.001, "--tol", 1e-8, "--out", "run")
-    wait_until(begun_pairs)
-    process.terminate()
-    process.communicate()
-    assert process.returncode == 143
+    signalled(signal.SIGTERM, "checkpoint.h5", 1, "train", "-C", 10, "--tol", 1e-8, "--out", "run")
     summary = cli("train", "-C", 10, "--tol", 1e-8, "--out", "run", "--resume", "--json", "--no-report").json
     assert (
         summary["objective"] == pytest.approx(411.667850, abs=1e-5) and not Path("run/checkpoint.h5").exists()
@@ -127,21 +142,60 @@ def test_the_fast_solver_resumes(cli):
 
 def test_an_interrupted_batch_goes_on_where_it_stopped(cli):
     Path("b.toml").write_text(
-        "per-class = 20\n[runs.a]\n[runs.b]\nsolver = 'fbf'\ntol = 0\nmax-epochs = 15000\n[runs.c]\n"
+        "per-class = 20\n[runs.a]\n[runs.b]\nsolver = 'fbf'\ntol = 0\nmax-epochs = 50\n[runs.c]\n"
     )
     options = ["batch", "b.toml", "--out", "out", "--json", "--no-report"]
-    process = start(*options, "--checkpoint-every", 0.02)
-    wait_until(lambda: begun_pairs("out/runs/b"))
-    process.terminate()
-    assert [run["status"] for run in json.loads(process.communicate()[0])["runs"]] == [
-        "ok",
-        "interrupted",
-        "not_run",
-    ]
-    assert process.returncode == 143
-    before = Path("out/runs/b/trace.csv").read_text().splitlines()[:3]
+    runs = json.loads(signalled(signal.SIGTERM, "b/checkpoint.h5", 1, *options).stdout)["runs"]
+    assert [run["status"] for run in runs] == ["ok", "interrupted", "not_run"]
+    before = Path("out/runs/b/trace.csv").read_text().splitlines()
     assert [run["status"] for run in cli(*options).json["runs"]] == ["skipped", "ok", "ok"]
-    assert Path("out/runs/b/trace.csv").read_text().splitlines()[:3] == before
+    assert Path("out/runs/b/trace.csv").read_text().splitlines()[: len(before)] == before
+
+
+def test_workers_keep_their_running_pairs_through_a_kill(cli):
+    options = [WINE, "--schedule", "stoch-3", "--sampling", "random", "--tol", 0]
+    process = start("train", *options, *ENDLESS, "--jobs", 2, "--out", "run")
+    wait_until(lambda: len(begun_tasks()) == 2)
+    process.kill()
+    process.communicate(timeout=60)
+    options += ["--max-epochs", max(task["run"]["epochs"] for task in begun_tasks().values()) + 50]
+    kept = begun_tasks()["1"]["run"]["trace"]["seconds"]
+    cli("train", *options, "--out", "run", "--resume", "--no-report")
+    np.testing.assert_array_equal(begun_tasks()["1"]["run"]["trace"]["seconds"][: len(kept)], kept)
+    cli.train(*options, out="unbroken")
+    np.testing.assert_array_equal(coefficients("run"), coefficients("unbroken"))
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_a_search_goes_on_with_the_folds_that_are_left(cli, monkeypatch, number):
+    options = ["tune", WINE, "--C-grid", "1,9", "--sigma-grid", "0.5,1", "--json", "--no-report"]
+    err = signalled(number, "checkpoint-tune.h5", 3, *options, "--out", "run").stderr
+    assert number == signal.SIGKILL or "--resume --out run" in err
+    cli.refuses(*options, "--out", "run", saying="--resume")
+    cli.refuses(*options, "--out", "run", "--resume", "--folds", 3, saying="--folds was 5")
+    unbroken = cli(*options).json
+    calls, along_C = [], tune._along_C
+    monkeypatch.setattr(tune, "_along_C", lambda *arguments: calls.append(1) or along_C(*arguments))
+    resumed = cli(*options, "--out", "run", "--resume").json
+    assert (resumed["grid"], resumed["objective"]) == (unbroken["grid"], unbroken["objective"])
+    assert len(calls) == 7 and not list(Path("run").glob("checkpoint*"))
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_a_resumed_sweep_equals_an_unbroken_one(cli, number):
+    options = ["sweep-gamma", "--per-class", 10, "--gammas", "9,0.01,0.02", "--schedules", "stoch-3"]
+    options += ["--sampling", "random", "--tol", 0, "--max-epochs", 60, "--json", "--no-report"]
+    signalled(number, "checkpoint-sweep.h5", 2, *options, "--out", "run")
+    cli.refuses(*options, "--out", "run", saying="--resume")
+    cli.refuses(*options, "--out", "run", "--resume", "--max-epochs", 9, saying="--max-epochs was 60")
+    kept = begun_tasks(name="checkpoint-sweep.h5")["1"]["run"]["trace"]["seconds"]
+    resumed, unbroken = (
+        [run | {"seconds": 0} for run in cli(*options, *more).json["runs"]]
+        for more in (["--out", "run", "--resume"], [])
+    )
+    assert resumed == unbroken and [run["diverged"] for run in resumed] == [True, False, False]
+    assert repr(float(kept[0])) in Path("run/trace.csv").read_text()
+    assert not list(Path("run").glob("checkpoint*"))
 
 
 @pytest.mark.parametrize("victim", ["parent", "worker"])

@@ -119,6 +119,28 @@ def test_a_format_1_checkpoint_of_the_fast_solver_resumes(cli):
     )
 
 
+def test_a_format_1_search_keeps_its_folds(cli):
+    Path("resumed").mkdir()
+    shutil.copy(FIXTURES / "checkpoint-tune.h5", "resumed")
+    options = [WINE, "--C-grid", "1,9", "--sigma", 1, "--folds", 2, "--no-report", "--json"]
+    summary = cli("tune", *options, "--resume", "--out", "resumed").json
+    assert summary["converged"] and not any(cell["converged"] for cell in summary["grid"])
+
+
+def test_a_format_1_sweep_resumes(cli):
+    Path("resumed").mkdir()
+    shutil.copy(FIXTURES / "checkpoint-sweep.h5", "resumed")
+    options = ["--per-class", 10, "--gammas", "0.01,0.02", "--schedules", "det", "--max-epochs", 20]
+    resumed, unbroken = (
+        [
+            run["objective"]
+            for run in cli("sweep-gamma", *options, "--no-report", "--json", *more).json["runs"]
+        ]
+        for more in (["--resume", "--out", "resumed"], [])
+    )
+    assert len(resumed) == 2 and resumed == pytest.approx(unbroken, rel=1e-9)
+
+
 def entries():
     return sorted(Path("cache").glob("gram-*.h5"))
 

@@ -5,7 +5,9 @@ from kernelsvm.experiments.executors.base import Executor
 from kernelsvm.svm.monitor import Monitor
 
 
-def open_executor(monitor: Monitor, jobs: int = 1, scheduler: str | None = None) -> Executor:
+def open_executor(
+    monitor: Monitor, jobs: int = 1, scheduler: str | None = None, checkpoint_every: float = 5.0
+) -> Executor:
     if scheduler is not None:
         try:
             from kernelsvm.experiments.executors.cluster import ClusterExecutor
@@ -13,9 +15,9 @@ def open_executor(monitor: Monitor, jobs: int = 1, scheduler: str | None = None)
             raise InputError(
                 "--scheduler needs Dask: install kernelsvm with its extra, kernelsvm[dask]"
             ) from None
-        return ClusterExecutor(monitor, scheduler)
+        return ClusterExecutor(monitor, checkpoint_every, scheduler)
     if jobs == 1:
         return Executor(monitor)
     from kernelsvm.experiments.executors.processes import ProcessExecutor
 
-    return ProcessExecutor(monitor, jobs)
+    return ProcessExecutor(monitor, checkpoint_every, jobs)

@@ -5,14 +5,16 @@ import logging
 import time
 import uuid
 from collections import Counter
-from collections.abc import Sequence
 from concurrent.futures import CancelledError
+from dataclasses import dataclass
 from typing import Any
 
 import distributed
 
 from kernelsvm.errors import InputError
-from kernelsvm.experiments.executors.base import Executor, Outcome, Outcomes, Work
+from kernelsvm.experiments.executors.base import Assignment, Executor, Outcomes
+from kernelsvm.experiments.executors.cluster_task import Parcel, run_task
+from kernelsvm.io.pace import Pace
 from kernelsvm.svm.monitor import Monitor
 from kernelsvm.version import __version__
 
@@ -25,8 +27,8 @@ _TRIES = 4
 class ClusterExecutor(Executor):
     is_local = False
 
-    def __init__(self, monitor: Monitor, address: str) -> None:
-        super().__init__(monitor)
+    def __init__(self, monitor: Monitor, checkpoint_every: float, address: str) -> None:
+        super().__init__(monitor, checkpoint_every)
         self._address = address
         for name in ("distributed", "distributed.client", "tornado", "asyncio"):
             logging.getLogger(name).setLevel(logging.CRITICAL)  # their failures reach us as exceptions
@@ -42,22 +44,18 @@ class ClusterExecutor(Executor):
         with contextlib.suppress(OSError):
             self._client.close(timeout=2)
 
-    def _hand_out(
-        self, work: Work[Outcome], shared: Any, tasks: Sequence[Any], exclusive: bool
-    ) -> Outcomes[Outcome]:
+    def _hand_out(self, assignment: Assignment) -> Outcomes[Any]:
         try:
-            if tasks and self._workers():
+            if assignment.tasks and self._workers():
                 self._check_installations()
-                yield from self._dispatch(work, shared, tasks, exclusive)
+                yield from self._dispatch(assignment)
         except (OSError, CancelledError) as error:
             raise InputError(f"the Dask cluster at {self._address} was lost ({error})") from None
 
-    def _dispatch(
-        self, work: Work[Outcome], shared: Any, tasks: Sequence[Any], exclusive: bool
-    ) -> Outcomes[Outcome]:
-        stop = distributed.Event(f"kernelsvm-{uuid.uuid4().hex}", client=self._client)
-        waiting, tries, deadline = list(range(len(tasks)))[::-1], Counter[int](), float("inf")
-        running: dict[Any, tuple[int, str]] = {}
+    def _dispatch(self, assignment: Assignment) -> Outcomes[Any]:
+        stop = distributed.Event(_new_name(), client=self._client)
+        waiting, tries, deadline = list(range(len(assignment.tasks)))[::-1], Counter[int](), float("inf")
+        running: list[_Running] = []
         copies: dict[str, Any] = {}
         try:
             while (running or waiting) and time.monotonic() < deadline:
@@ -65,36 +63,49 @@ class ClusterExecutor(Executor):
                 if self.monitor.stop_requested():
                     stop.set()
                     waiting, deadline = [], min(deadline, time.monotonic() + _WORKER_SECONDS * bool(workers))
-                for address in _free(workers, [address for _, address in running.values()], exclusive):
-                    if waiting and self._deliver(shared, address, copies):
-                        arguments = work, copies[address], _Parcel(tasks[waiting[-1]]), stop.name
-                        future = self._client.submit(_run, *arguments, pure=False, workers=[address])
-                        running[future] = waiting.pop(), address
+                for address in _free(workers, [task.address for task in running], assignment.exclusive):
+                    if waiting and self._deliver(assignment.shared, address, copies):
+                        running.append(self._submit(assignment, waiting.pop(), address, copies, stop.name))
                 time.sleep(0.02)
-                for future, (position, address) in list(running.items()):
-                    if future.status in ("finished", "error") and (outcome := _fetch(future)) is not None:
-                        del running[future]
-                        yield position, outcome.content
-                    elif future.status != "pending" or address not in workers:
-                        del running[future]
-                        future.cancel()
-                        waiting.append(position)
-                        tries[position] += 1
-                        if tries[position] >= _TRIES:
-                            raise InputError(
-                                f"a task lost its Dask worker {_TRIES} times, probably for "
-                                "lack of memory; lower --memory"
-                            )
+                for task in list(running):
+                    if task.future.status == "pending" and task.address in workers:
+                        task.pass_on_snapshot(assignment)
+                        continue
+                    outcome = _fetch(task.future) if task.future.status in ("finished", "error") else None
+                    running.remove(task)
+                    task.release()
+                    if outcome is not None:
+                        yield task.position, outcome.content
+                        continue
+                    waiting.append(task.position)
+                    tries[task.position] += 1
+                    if tries[task.position] >= _TRIES:
+                        raise InputError(
+                            f"a task lost its Dask worker {_TRIES} times, probably for "
+                            "lack of memory; lower --memory"
+                        )
         finally:
             if running and self._client.status == "running":
                 stop.set()
+                for task in running:
+                    task.release()
+
+    def _submit(
+        self, assignment: Assignment, position: int, address: str, copies: dict[str, Any], stop: str
+    ) -> "_Running":
+        mailbox = distributed.Variable(_new_name(), client=self._client)
+        mailbox.set(b"")  # or reading it would wait for the first snapshot
+        task, every = Parcel(assignment.tasks[position]), assignment.post_every
+        arguments = assignment.work, copies[address], task, stop, mailbox.name, every
+        future = self._client.submit(run_task, *arguments, pure=False, workers=[address])
+        return _Running(position, address, future, mailbox, None if every is None else Pace(every))
 
     def _deliver(self, shared: Any, address: str, copies: dict[str, Any]) -> bool:
         """Each copy has its own key: Dask would drop idle replicas of one key, and send them again."""
         if address not in copies or copies[address].status != "finished":
             try:
                 copies[address] = self._client.scatter(
-                    _Parcel(shared), workers=[address], hash=False, timeout=2
+                    Parcel(shared), workers=[address], hash=False, timeout=2
                 )
             except (OSError, KeyError):
                 time.sleep(0.5)
@@ -147,31 +158,35 @@ def _free(workers: dict[str, tuple[str, int]], busy: list[str], exclusive: bool)
     return [address for _, address in sorted(slots)]
 
 
-class _Parcel:
-    """Keeps Dask from looking into lists, dicts and dataclasses for tasks."""
-
-    def __init__(self, content: Any) -> None:
-        self.content = content
+def _new_name() -> str:
+    return f"kernelsvm-{uuid.uuid4().hex}"
 
 
-def _fetch(future: Any) -> _Parcel | None:
+@dataclass(eq=False)
+class _Running:
+    position: int
+    address: str
+    future: Any
+    mailbox: Any
+    """On the scheduler. It holds the task's latest snapshot."""
+    pace: Pace | None
+
+    def pass_on_snapshot(self, assignment: Assignment) -> None:
+        if self.pace is not None and self.pace.is_due():
+            with self.pace.turn():
+                posted = self.mailbox.get(timeout=_WORKER_SECONDS)
+            if posted:
+                assignment.receive(self.position, posted)
+
+    def release(self) -> None:
+        if self.future.status != "finished":
+            self.future.cancel()
+        self.mailbox.delete()
+
+
+def _fetch(future: Any) -> Parcel | None:
     """None if the result went down with its worker."""
     try:
         return future.result(timeout=_WORKER_SECONDS)
     except (distributed.KilledWorker, CancelledError, TimeoutError):
         return None
-
-
-class _Worker(Monitor):
-    def __init__(self, event: str) -> None:
-        self._event, self._asked_at, self._answer = event, time.monotonic(), False
-
-    def stop_requested(self) -> bool:
-        if not self._answer and time.monotonic() - self._asked_at > 0.5:
-            self._answer = distributed.Event(self._event, client=distributed.get_client()).is_set()
-            self._asked_at = time.monotonic()
-        return self._answer
-
-
-def _run(work: Work[Outcome], shared: _Parcel, task: _Parcel, event: str) -> _Parcel:
-    return _Parcel(work(shared.content, task.content, _Worker(event)))

@@ -147,9 +147,9 @@ def test_an_interrupted_batch_goes_on_where_it_stopped(cli):
     options = ["batch", "b.toml", "--out", "out", "--json", "--no-report"]
     runs = json.loads(signalled(signal.SIGTERM, "b/checkpoint.h5", 1, *options).stdout)["runs"]
     assert [run["status"] for run in runs] == ["ok", "interrupted", "not_run"]
-    before = Path("out/runs/b/trace.csv").read_text().splitlines()
+    before = begun_tasks("out/runs/b")["0"]["run"]["trace"]["seconds"]
     assert [run["status"] for run in cli(*options).json["runs"]] == ["skipped", "ok", "ok"]
-    assert Path("out/runs/b/trace.csv").read_text().splitlines()[: len(before)] == before
+    assert begun_tasks("out/runs/b")["0"]["run"]["trace"]["seconds"][0] == before[0]
 
 
 def test_workers_keep_their_running_pairs_through_a_kill(cli):

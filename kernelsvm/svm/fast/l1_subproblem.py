@@ -7,15 +7,15 @@ remains. Both are renewed as the iterate shows which rows are tight (Vũ, Theore
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from kernelsvm.splitting.loop import relative_gap
 from kernelsvm.splitting.operators import Vector
 from kernelsvm.svm.fast.whitened import WhitenedFBF
+from kernelsvm.svm.fast.whitening import whiten
 
 _FIRST_SPAN = 200
 """Steps under the first metric; each later one is kept a fifth longer."""
@@ -42,7 +42,7 @@ class L1Subproblem:
         span, balance = float(_FIRST_SPAN), 1.0
         while True:
             root = np.sqrt(self._dual_metric())
-            normal, inverse, Q = _whiten(self.L, root, dtype)
+            normal, inverse, Q = whiten(self.L, root, dtype)
             method = WhitenedFBF(Q, balance)
             while method.steps < span:
                 before, room = method.steps, (self._lower - self._w, self._upper - self._w)
@@ -90,8 +90,8 @@ class L1Subproblem:
         kept = np.flatnonzero((np.abs(signs) == 1) & (signs * self.coef > 0))
         coef = np.zeros_like(self.coef)
         if len(kept):
-            pull = blas.dsymv(1.0, normal, self.coef, lower=1)[kept]
-            _, coef[kept], failed = lapack.dposv(normal.T[kept][:, kept].T, pull, lower=1, overwrite_a=1)
+            pull = (normal @ self.coef)[kept]
+            _, coef[kept], failed = lapack.dposv(normal[kept][:, kept].T, pull, lower=1, overwrite_a=1)
             if failed:
                 return False
         if relative_gap(self._value(coef, self.L @ coef - 1), self._bound) > tol:
@@ -103,18 +103,3 @@ class L1Subproblem:
 def _typical(values: Vector, otherwise: float) -> float:
     positive = values[values > 0]
     return max(float(positive.mean()), 1e-6 * otherwise) if len(positive) else otherwise
-
-
-def _whiten(L: NDArray[np.float64], root: Vector, dtype: DTypeLike) -> tuple[NDArray[Any], ...]:
-    """N = AᵀDA = RᵀR (its lower triangle), R⁻¹, and Q = √D A R⁻¹."""
-    rows = len(L)
-    scaled = (L * root[:rows, None]).T
-    normal = blas.dsyrk(1.0, scaled, lower=1)
-    diagonal = np.diag_indices_from(normal)
-    # The floor keeps N positive definite in float64, and only shortens the steps.
-    normal[diagonal] += np.maximum(root[rows:] ** 2, 1e-13 * normal[diagonal].sum())
-    inverse_t = lapack.dtrtri(lapack.dpotrf(normal, lower=1)[0], lower=1, overwrite_c=1)[0]
-    Q = np.empty((len(root), L.shape[1]), dtype)
-    Q[:rows] = blas.dtrmm(1.0, inverse_t, scaled, lower=1, overwrite_b=1).T
-    Q[rows:] = inverse_t.T * root[rows:, None]
-    return normal, inverse_t.T, Q

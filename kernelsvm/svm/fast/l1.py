@@ -12,6 +12,8 @@ _FIRST_SAMPLES, _FIRST_CENTRES = 200, 50
 _NEW_SAMPLES, _NEW_CENTRES = 150, 80
 """The least that a round may add. It may also add as many as have weight, and 0.8 of the support."""
 _CANDIDATES_A_CENTRE = 12
+_MEMORY = 0.5
+"""Members are ranked by a moving average with this decay, since one round's worst swing back in the next."""
 _MANY_CENTRES = 600
 _STEP_BUDGETS = 3000, 24_000
 
@@ -22,6 +24,7 @@ class L1Trainer(WorkingSetTrainer):
         self._dense: DenseL1 | None = None
         self._band = 1.0
         """How far margins may move in the next round, judging by the last."""
+        self._lately = np.array([self._labels * self._scores, self._correlations])
         self._samples, self._centres = self.weights > 0, self.coef != 0
         # A member that has left twice stays until the gap has halved; without that the sets can cycle.
         self._sample_exits, self._centre_exits = np.zeros((2, len(self.coef)), dtype=int)
@@ -61,29 +64,31 @@ class L1Trainer(WorkingSetTrainer):
         else:
             if self._gap <= self._gap_at_amnesty / 2:
                 self._sample_exits[:], self._centre_exits[:], self._gap_at_amnesty = 0, 0, self._gap
-            self._choose_centres()
-            folded = self._choose_samples(margins)
+            now = np.array([margins, self._correlations])
+            self._lately = _MEMORY * self._lately + (1 - _MEMORY) * now if self._lately.any() else now
+            self._choose_centres(np.abs(self._lately[1]))
+            folded = self._choose_samples(margins, self._lately[0])
         self._solve(np.flatnonzero(self._samples), folded, np.flatnonzero(self._centres))
         self._scores = self._rows.product(self.coef)
         moves = (self._labels * self._scores - margins)[self._samples | (np.abs(margins - 1) < self._band)]
         self._band = max(2 * float(np.sqrt(np.mean(moves**2))), 0.02)
 
-    def _choose_centres(self) -> None:
-        size, support = np.abs(self._correlations), self.coef != 0
+    def _choose_centres(self, lately: Vector) -> None:
+        size, support = np.maximum(np.abs(self._correlations), lately), self.coef != 0
         leaving = self._centres & ~support & (self._centre_exits < 2)
         leaving[largest(size, leaving & (size >= 0.9), max(_NEW_CENTRES, support.sum() // 2))] = False
         self._centres &= ~leaving
         self._centre_exits += leaving
         room = int((self._subproblem_bytes / 80) ** 0.5) - self._centres.sum()
         count = min(max(_NEW_CENTRES, int(0.8 * support.sum())), max(room, _NEW_CENTRES // 4))
-        candidates = largest(size, ~self._centres & (size > 0.98), _CANDIDATES_A_CENTRE * count)
+        candidates = largest(lately, ~self._centres & (size > 0.98), _CANDIDATES_A_CENTRE * count)
         # The very worst are near copies of each other, so most are drawn from further down the list.
-        worst, others = np.split(candidates[np.argsort(-size[candidates])], [count // 4])
+        worst, others = np.split(candidates[np.argsort(-lately[candidates])], [count // 4])
         self._centres[np.r_[worst, self._rng.permutation(others)][:count]] = True
         if not self._centres.any():
             self._centres[size.argmax()] = True
 
-    def _choose_samples(self, margins: Vector) -> Indices:
+    def _choose_samples(self, margins: Vector, lately: Vector) -> Indices:
         """Returns the samples so deep inside the margin that one row can stand for them all."""
         weighted, may_go = self.weights > 0, self._sample_exits < 2
         heavy = self.weights >= 0.5 * self._costs
@@ -99,9 +104,8 @@ class L1Trainer(WorkingSetTrainer):
             going = largest(np.abs(margins - 1), members & (~weighted | (heavy & (margins < 0.98))), excess)
             members[going], deep[going] = False, weighted[going]
         wanted = ~members & ~deep & (margins < 1 + min(0.05, self._band / 2))
-        members[largest(-margins, wanted, max(_NEW_SAMPLES, min(weighted.sum(), most - members.sum())))] = (
-            True
-        )
+        count = max(_NEW_SAMPLES, min(weighted.sum(), most - members.sum()))
+        members[largest(-lately, wanted, count)] = True
         if not members.any():
             members[margins.argmin()], deep[margins.argmin()] = True, False
         self._sample_exits += self._samples & ~members
@@ -119,7 +123,7 @@ class L1Trainer(WorkingSetTrainer):
             L[-1] = (self._correlations[centres] - weights @ L[:-1]) / total
             costs, weights = np.append(costs, total), np.append(weights, total)
         subproblem = L1Subproblem(L, costs, self.coef[centres], weights)
-        tol = max(0.3 * self._options.tol, min(0.1, 0.22 * self._gap))
+        tol = max(0.3 * self._options.tol, min(0.35, 0.4 * self._gap))
         if not subproblem.solve(tol, self._step_budget, self._rows.dtype, self._pause):
             self._step_budget = min(2 * self._step_budget, _STEP_BUDGETS[1])
         self.iterations += subproblem.steps

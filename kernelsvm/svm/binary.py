@@ -94,18 +94,19 @@ def solve_pair(
         if resume:
             trainer.restore(resume["trainer"])
         round_began = time.perf_counter()
-        for _ in range(_CERTIFICATE_TRIES):
+        for attempt in range(_CERTIFICATE_TRIES):
             run_until(trainer, trainer.measure, limits, after_epoch, run)
             solution = trainer.solution(run)
-            proved = relative_gap(solution.objective, solution.lower_bound) <= options.tol
+            gap = relative_gap(solution.objective, solution.lower_bound)
+            proved = gap <= options.tol
             if proved or run.stop_reason != "converged":
                 break
             # Rounding flattered the estimates. Go on from the truth, and aim a little lower.
+            trainer.sharpen(much=attempt > 0 or gap - run.gap > 0.4 * options.tol)
             run.objective = solution.objective
             run.lower_bound = solution.lower_bound
             run.stop_reason = "stalled"
-            limits = replace(limits, tol=limits.tol / 2)
-            trainer.sharpen()
+            limits = replace(limits, tol=0.6 * limits.tol)
         notes = trainer.notes + pair.width_notes()
     if proved and run.stop_reason != "diverged":
         run.stop_reason = "converged"

@@ -25,8 +25,8 @@ class Trainer(Protocol):
     def solution(self, run: Run) -> Solution:
         """The best model of `run`, certified. Calling this does not change a plain solver's iterates."""
 
-    def sharpen(self) -> None:
-        """The estimates promised a gap that the certificate did not confirm."""
+    def sharpen(self, much: bool) -> None:
+        """The estimates promised a gap that the certificate missed, by `much` or by a little."""
 
     def state(self) -> State: ...
 

@@ -5,6 +5,7 @@ import numpy as np
 from kernelsvm.splitting.operators import Vector
 from kernelsvm.svm.fast.l1_dense import DenseL1
 from kernelsvm.svm.fast.l1_subproblem import L1Subproblem
+from kernelsvm.svm.fast.line_search import best_multiple
 from kernelsvm.svm.fast.working_set import WorkingSetTrainer, largest
 from kernelsvm.svm.samples import Indices
 
@@ -20,17 +21,24 @@ _STEP_BUDGETS = 3000, 24_000
 
 class L1Trainer(WorkingSetTrainer):
     def _begin(self) -> None:
-        self._scores = self._rows.product(self.coef)
         self._dense: DenseL1 | None = None
         self._band = 1.0
         """How far margins may move in the next round, judging by the last."""
-        self._lately = np.array([self._labels * self._scores, self._correlations])
+        self._lately = np.zeros((2, len(self.coef)))
         self._samples, self._centres = self.weights > 0, self.coef != 0
         # A member that has left twice stays until the gap has halved; without that the sets can cycle.
         self._sample_exits, self._centre_exits = np.zeros((2, len(self.coef)), dtype=int)
         self._gap_at_amnesty, self._step_budget = 1.0, _STEP_BUDGETS[0]
 
+    def _update_model(self) -> None:
+        # A large C magnifies the slightest shortfall of the margins, and a slightly larger model has none.
+        scores = self._rows.product(self.coef)
+        multiple = best_multiple(self._labels * scores, self._costs, np.abs(self.coef).sum())
+        self.coef, self._scores = multiple * self.coef, multiple * scores
+
     def _round(self) -> None:
+        if self._dense is not None and self._dense.rows is not self._rows:  # the precision has changed
+            self._dense = None
         if self._dense is None and self._is_turning_dense():
             self._dense = DenseL1(self._rows, self._objective, self.coef, self.weights, self._rng)
             self.notes.append(
@@ -43,7 +51,8 @@ class L1Trainer(WorkingSetTrainer):
         before = self._dense.steps
         self.coef, self.weights = self._dense.run_round(self._pause)
         self.iterations += self._dense.steps - before
-        self._scores, self._correlations = map(self._rows.product, (self.coef, self._labels * self.weights))
+        self._correlations = self._rows.product(self._labels * self.weights)
+        self._update_model()
 
     def _is_turning_dense(self) -> bool:
         support = np.flatnonzero(self.coef)
@@ -124,7 +133,7 @@ class L1Trainer(WorkingSetTrainer):
             costs, weights = np.append(costs, total), np.append(weights, total)
         subproblem = L1Subproblem(L, costs, self.coef[centres], weights)
         tol = max(0.3 * self._options.tol, min(0.35, 0.4 * self._gap))
-        if not subproblem.solve(tol, self._step_budget, self._rows.dtype, self._pause):
+        if not subproblem.solve(tol, self._step_budget, self._step_dtype, self._pause):
             self._step_budget = min(2 * self._step_budget, _STEP_BUDGETS[1])
         self.iterations += subproblem.steps
         self.coef[centres] = subproblem.coef

@@ -28,7 +28,7 @@ class DenseL1:
     def __init__(
         self, rows: RowCache, objective: Objective, coef: Vector, weights: Vector, rng: np.random.Generator
     ) -> None:
-        self._rows, self._labels, self._costs = rows, objective.labels, objective.costs
+        self.rows, self._labels, self._costs = rows, objective.labels, objective.costs
         eigenvalues, self._basis = _largest_eigenpairs(rows, rng)
         floor = 1.5 * eigenvalues.min()  # the last estimates fall short of the eigenvalues that follow
         self._alpha = 2 + floor
@@ -52,7 +52,7 @@ class DenseL1:
         return self._pruned(target[0], target[2]), -target[1]
 
     def _restart(self, c: Vector, w: Vector, u: Vector) -> None:
-        self._anchor = np.array([c, w, u, self._rows.times(c), self._rows.times(self._labels * w)])
+        self._anchor = np.array([c, w, u, self.rows.times(c), self.rows.times(self._labels * w)])
         self._state, self._age = self._anchor, 0
 
     def _pdhg_step(self) -> np.ndarray:
@@ -60,10 +60,10 @@ class DenseL1:
         slope = Kw + u
         along = (slope @ self._basis) * self._extra / (self._flat + self._extra)
         dc = (self._basis @ along - slope) * (STEP / self._balance / self._flat)
-        dKc = self._rows.times(dc)
+        dKc = self.rows.times(dc)
         new_w = np.clip(w + s * (self._labels * (Kc + 2 * dKc) - 1), -self._costs, 0)
         new_u = np.clip(u + s * self._alpha**2 * (c + 2 * dc), -1, 1)
-        return np.array([c + dc, new_w, new_u, Kc + dKc, Kw + self._rows.times(self._labels * (new_w - w))])
+        return np.array([c + dc, new_w, new_u, Kc + dKc, Kw + self.rows.times(self._labels * (new_w - w))])
 
     def _lengths(self, move: np.ndarray) -> tuple[float, float]:
         c, w, u = move[:3]

@@ -3,7 +3,8 @@
 import numpy as np
 
 from kernelsvm.splitting.operators import Vector
-from kernelsvm.svm.fast.l2_subproblem import BoxQuadraticFBF, balanced, best_intercept
+from kernelsvm.svm.fast.l2_subproblem import BoxQuadraticFBF, balanced
+from kernelsvm.svm.fast.line_search import lowest_point
 from kernelsvm.svm.fast.working_set import WorkingSetTrainer, largest
 from kernelsvm.svm.samples import Indices
 
@@ -17,12 +18,11 @@ class L2Trainer(WorkingSetTrainer):
     def _begin(self) -> None:
         self._stiffness = 1.0
         """The scale of the box's metric, which follows how far the multiplier moves against x."""
-        self._update_model()
 
     def _update_model(self) -> None:
         self.coef, self._scores = self._labels * self.weights, self._correlations
         pull = self._costs[self._labels > 0].sum()
-        self.intercept = best_intercept(self._labels - self._scores, self._costs, pull)
+        self.intercept = lowest_point(self._labels - self._scores, self._costs, pull)
 
     def _round(self) -> None:
         self._solve(self._choose() if self.weights.any() else self._random_from_each_class(_FIRST_SAMPLES))
@@ -86,6 +86,6 @@ class L2Trainer(WorkingSetTrainer):
 
 def _gap(labels: Vector, costs: Vector, coef: Vector, slope: Vector) -> float:
     """The subproblem's duality gap, at its best intercept."""
-    shift = best_intercept(-slope, costs, costs[labels > 0].sum() - coef.sum())
+    shift = lowest_point(-slope, costs, costs[labels > 0].sum() - coef.sum())
     shortfall = -labels * (slope + shift)
     return float(costs @ np.maximum(shortfall, 0) - (labels * coef) @ shortfall)

@@ -66,11 +66,3 @@ def balanced(x: Vector, lower: Vector, upper: Vector, total: float) -> Vector:
         if room.sum() >= abs(excess):
             break
     return x
-
-
-def best_intercept(kinks: Vector, costs: Vector, pull: float) -> float:
-    """The b that minimises a hinge sum whose slope starts at −pull and rises by costᵢ at kinkᵢ."""
-    order = np.argsort(kinks)
-    slopes, slack = np.cumsum(costs[order]) - pull, 1e-12 * abs(pull)
-    ends = np.searchsorted(slopes, [-slack, slack]).clip(max=len(order) - 1)
-    return float(kinks[order[ends]].mean())  # the middle, where the minimum is a flat stretch

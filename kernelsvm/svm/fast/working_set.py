@@ -53,7 +53,9 @@ class WorkingSetTrainer(ABC):
             self._use_precision("float64")
             if options.dtype:
                 self.notes.append("float32 can't hold this narrow a kernel, so float64 was used")
+        self._step_dtype = self._rows.dtype.name
         self._start_from(*((warm.coef, warm.weights) if warm else (zeros, zeros)))
+        self._is_warm_enough = warm is not None and self._gap <= options.tol
 
     def _use_precision(self, dtype: str) -> None:
         pair = self._pair
@@ -68,20 +70,32 @@ class WorkingSetTrainer(ABC):
 
     def _start_from(self, coef: Vector, weights: Vector) -> None:
         self.coef, self.weights = coef.copy(), self._objective.feasible(weights)
+        self._begin()
+        self._recompute()
+
+    def _recompute(self) -> None:
+        """Forget all estimates, and keep the iterate and the working set."""
         self._correlations = self._rows.product(self._labels * self.weights)
         self._best_weights, self._lowest, self._highest = self.weights.copy(), math.inf, -math.inf
         self._idle, self._last_progress = 0, (math.inf, -math.inf)
-        self._begin()
+        self._update_model()
         self._assess()
 
     @abstractmethod
     def _begin(self) -> None:
-        """Set `_scores` and the working set from `coef` and `weights`."""
+        """Set up the working set from `coef` and `weights`."""
+
+    @abstractmethod
+    def _update_model(self) -> None:
+        """Set `_scores`, and whatever else follows from the iterate."""
 
     @abstractmethod
     def _round(self) -> None: ...
 
     def run_epoch(self) -> None:
+        if self._is_warm_enough:
+            self._is_warm_enough = False
+            return
         self._round()
         self._assess()
         lowest, highest = self._last_progress
@@ -89,8 +103,10 @@ class WorkingSetTrainer(ABC):
             self._idle, self._last_progress = 0, (self._lowest, self._highest)
         else:
             self._idle += 1
-        if self._idle >= _PATIENCE:
-            self.sharpen()
+        if self._idle >= _PATIENCE and self._may_use_float64:
+            self._step_dtype = "float64"
+            self._use_precision("float64")
+            self._start_from(self.coef, self.weights)
 
     def _assess(self) -> None:
         self._value = self._objective.value(self.coef, self._scores, self.intercept)
@@ -113,10 +129,14 @@ class WorkingSetTrainer(ABC):
         verdict: StopReason | None = "stalled" if self._idle >= _PATIENCE else None
         return Measurement(np.append(self.coef, self.intercept), self._value, self._bound, verdict=verdict)
 
-    def sharpen(self) -> None:
-        if self._rows.dtype == np.float32 and self._options.dtype is None:
+    @property
+    def _may_use_float64(self) -> bool:
+        return self._step_dtype == "float32" and self._options.dtype is None
+
+    def sharpen(self, much: bool) -> None:
+        if much and self._may_use_float64:
             self._use_precision("float64")
-            self._start_from(self.coef, self.weights)
+        self._recompute()
 
     def solution(self, run: Run) -> Solution:
         assert run.point is not None

@@ -101,7 +101,7 @@ class PlainTrainer:
             objective, coef[back], intercept, weights[back], scores[back], correlations[back]
         )
 
-    def sharpen(self) -> None:
+    def sharpen(self, much: bool) -> None:
         self._best_weights, self._highest = np.zeros_like(self._best_weights), 0.0
 
     def state(self) -> State:

@@ -62,6 +62,8 @@ class L1Trainer(WorkingSetTrainer):
         nearest = np.partition(rows, -2)[:, -2]
         if np.quantile(nearest - np.median(rows, axis=1), 0.9) < 0.15:  # no sample has a close neighbour
             return True
+        if 4 * len(support) > len(self.coef) and np.median(nearest) < 0.1:  # most have none
+            return True
         return len(support) > 3 * _MANY_CENTRES and bool(np.median(nearest) < 0.55)
 
     def _working_set_round(self) -> None:

@@ -31,10 +31,10 @@ class DenseL1:
         self.rows, self._labels, self._costs = rows, objective.labels, objective.costs
         eigenvalues, self._basis = _largest_eigenpairs(rows, rng)
         floor = 1.5 * eigenvalues.min()  # the last estimates fall short of the eigenvalues that follow
-        self._alpha = 2 + floor
+        self._alpha = 0.35 * (2 + floor)
         # The metric is flat·I + basis·diag(extra)·basisᵀ, which is at least K² + α²I.
         self._flat, self._extra = floor**2 + self._alpha**2, 1.1 * eigenvalues**2 + 1e-9
-        self._rule, self._balance, self.steps = RestartRule(), 1.0, 0
+        self._rule, self._balance, self.steps = RestartRule(), 0.2, 0
         self._restart(coef, -weights, rows.times(self._labels * weights).clip(-1, 1))
 
     def run_round(self, pause: Callable[[], bool]) -> tuple[Vector, Vector]:

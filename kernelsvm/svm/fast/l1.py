@@ -15,7 +15,7 @@ _NEW_SAMPLES, _NEW_CENTRES = 150, 80
 _CANDIDATES_A_CENTRE = 12
 _MEMORY = 0.5
 """Members are ranked by a moving average with this decay, since one round's worst swing back in the next."""
-_MANY_CENTRES = 600
+_MANY_CENTRES, _CLOSE = 600, 0.55
 _STEP_BUDGETS = 3000, 24_000
 
 
@@ -28,6 +28,8 @@ class L1Trainer(WorkingSetTrainer):
         self._samples, self._centres = self.weights > 0, self.coef != 0
         # A member that has left twice stays until the gap has halved; without that the sets can cycle.
         self._sample_exits, self._centre_exits = np.zeros((2, len(self.coef)), dtype=int)
+        self._looseness = 0.4
+        """The subproblem's gap as a share of the whole one. Loose is cheap, until rounds undo each other."""
         self._gap_at_amnesty, self._step_budget = 1.0, _STEP_BUDGETS[0]
 
     def _update_model(self) -> None:
@@ -60,11 +62,12 @@ class L1Trainer(WorkingSetTrainer):
             return False
         rows = self._rows.block(support[:: len(support) // 64], np.arange(len(self.coef)))
         nearest = np.partition(rows, -2)[:, -2]
-        if np.quantile(nearest - np.median(rows, axis=1), 0.9) < 0.15:  # no sample has a close neighbour
-            return True
-        if 4 * len(support) > len(self.coef) and np.median(nearest) < 0.1:  # most have none
-            return True
-        return len(support) > 3 * _MANY_CENTRES and bool(np.median(nearest) < 0.55)
+        if np.median(nearest) >= _CLOSE:  # K's small eigenvalues are then too small for a low-rank metric
+            return False
+        return bool(
+            np.quantile(nearest - np.median(rows, axis=1), 0.9) < 0.15  # no neighbour stands out
+            or len(support) > min(len(self.coef) / 3, 3 * _MANY_CENTRES)
+        )
 
     def _working_set_round(self) -> None:
         margins = self._labels * self._scores
@@ -75,6 +78,8 @@ class L1Trainer(WorkingSetTrainer):
         else:
             if self._gap <= self._gap_at_amnesty / 2:
                 self._sample_exits[:], self._centre_exits[:], self._gap_at_amnesty = 0, 0, self._gap
+            elif self._idle > 1:  # the rounds undo each other
+                self._centre_exits[:], self._looseness = 2, self._looseness / 2
             now = np.array([margins, self._correlations])
             self._lately = _MEMORY * self._lately + (1 - _MEMORY) * now if self._lately.any() else now
             self._choose_centres(np.abs(self._lately[1]))
@@ -134,7 +139,7 @@ class L1Trainer(WorkingSetTrainer):
             L[-1] = (self._correlations[centres] - weights @ L[:-1]) / total
             costs, weights = np.append(costs, total), np.append(weights, total)
         subproblem = L1Subproblem(L, costs, self.coef[centres], weights)
-        tol = max(0.3 * self._options.tol, min(0.35, 0.4 * self._gap))
+        tol = max(0.3 * self._options.tol, self._looseness * min(self._gap, 0.9))
         if not subproblem.solve(tol, self._step_budget, self._step_dtype, self._pause):
             self._step_budget = min(2 * self._step_budget, _STEP_BUDGETS[1])
         self.iterations += subproblem.steps

@@ -11,11 +11,13 @@ from kernelsvm.svm.samples import Indices
 _FIRST_SAMPLES = 200
 _LEAST_NEW, _MOST_NEW, _MOST_FREE = 150, 800, 1500
 _FREE_METRIC, _BOUND_METRIC = 0.4, 1.0
-_CHECK_EVERY, _MOST_STEPS = 10, 200
+_CHECK_EVERY = 10
+_STEP_BUDGETS = 200, 12_800
 
 
 class L2Trainer(WorkingSetTrainer):
     def _begin(self) -> None:
+        self._step_budget = _STEP_BUDGETS[0]
         self._stiffness = 1.0
         """The scale of the box's metric, which follows how far the multiplier moves against x."""
 
@@ -72,11 +74,13 @@ class L2Trainer(WorkingSetTrainer):
             enough = min(allowed, max(gain, 0.1 * allowed))
             if (
                 (gain >= 0 and _gap(labels, costs, coef, slope + curvature) <= enough)
-                or steps >= _MOST_STEPS
+                or steps >= self._step_budget
                 or self._pause()
             ):
                 break
         self.iterations += steps
+        if steps >= self._step_budget and (gain <= 0 or self._idle):
+            self._step_budget = min(2 * self._step_budget, _STEP_BUDGETS[1])
         if steps > 30 and (moved := np.linalg.norm(method.x)) > 0:
             ratio = np.clip(np.linalg.norm(method.w - first_w) / moved, 0.1, 10)
             self._stiffness = float(np.clip(self._stiffness * ratio**0.5, 1e-7, 1e3))

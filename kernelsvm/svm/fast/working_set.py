@@ -18,6 +18,8 @@ from kernelsvm.svm.samples import Indices
 
 _PATIENCE = 15
 """Rounds without progress before more precision is tried, and again before the run is called stalled."""
+_FLOAT32_NOISE = 2e-6
+"""The typical error of K(y∘a) from float32 rows, as a share of ‖a‖."""
 _CACHE_SHARE = 0.6
 """Of the memory. Subproblems get half as much."""
 
@@ -99,14 +101,25 @@ class WorkingSetTrainer(ABC):
         self._round()
         self._assess()
         lowest, highest = self._last_progress
-        if (lowest - self._lowest) + (self._highest - highest) > 0.01 * abs(self._lowest - self._highest):
+        # At first the bound is a tiny share of the gap, and its own growth is the measure.
+        distance = min(abs(self._lowest - self._highest), 10 * abs(self._highest))
+        if (lowest - self._lowest) + (self._highest - highest) > 0.01 * distance:
             self._idle, self._last_progress = 0, (self._lowest, self._highest)
         else:
             self._idle += 1
-        if self._idle >= _PATIENCE and self._may_use_float64:
+        if self._gap > self._options.tol:
+            self._guard_precision()
+
+    def _guard_precision(self) -> None:
+        noise = _FLOAT32_NOISE * np.linalg.norm(self.weights)
+        is_stuck = self._idle >= (3 if self._gap < 10 * noise else _PATIENCE)
+        if self._may_use_float64 and (is_stuck or noise > 10 * self._options.tol):
             self._step_dtype = "float64"
             self._use_precision("float64")
-            self._start_from(self.coef, self.weights)
+            self._recompute()
+        elif self._idle == 1 and self._gap < 0.1:  # the errors of its updates add up
+            self._correlations = self._rows.product(self._labels * self.weights)
+            self._update_model()
 
     def _assess(self) -> None:
         self._value = self._objective.value(self.coef, self._scores, self.intercept)

@@ -92,7 +92,8 @@ class L1Trainer(WorkingSetTrainer):
     def _choose_centres(self, lately: Vector) -> None:
         size, support = np.maximum(np.abs(self._correlations), lately), self.coef != 0
         leaving = self._centres & ~support & (self._centre_exits < 2)
-        leaving[largest(size, leaving & (size >= 0.9), max(_NEW_CENTRES, support.sum() // 2))] = False
+        staying = max(min(_NEW_CENTRES, (leaving & (size >= 0.9)).sum()), support.sum() // 5)
+        leaving[largest(size, leaving, staying)] = False
         self._centres &= ~leaving
         self._centre_exits += leaving
         room = int((self._subproblem_bytes / 80) ** 0.5) - self._centres.sum()

@@ -33,7 +33,11 @@ class L1Subproblem:
         self._rows, centres = self.L.shape
         self._lower = np.r_[-self.costs, -np.ones(centres)]
         self._upper = np.r_[np.zeros(self._rows), np.ones(centres)]
-        self._w = np.r_[-self.weights, np.clip(self.weights @ self.L, -1, 1)]
+        self._start_from(self.coef, self.weights)
+        self._first_coef, self._first_value = self.coef, self._value(self.coef, self._residual[: self._rows])
+
+    def _start_from(self, coef: Vector, weights: Vector) -> None:
+        self.coef, self._w = coef, np.r_[-weights, np.clip(weights @ self.L, -1, 1)]
         self._evaluate()
 
     def solve(self, tol: float, most_steps: int, dtype: DTypeLike, pause: Callable[[], bool]) -> bool:
@@ -57,11 +61,20 @@ class L1Subproblem:
                     [dv <= low.astype(dtype), dv >= high.astype(dtype)], [self._lower, self._upper], moved
                 )
                 self._evaluate()
+                # No optimum is this large. Weights far from feasible have flung c out, and the metric,
+                # which follows the size of c, would fling it further.
+                if has_run_away := np.abs(self.coef).sum() > 10 * self._first_value:
+                    self._start_from(
+                        self._first_coef, self.weights / max(1, np.abs(self._correlations).max())
+                    )
                 if self._gap <= tol and self.steps >= least_steps and self._prune(normal, 2 * tol):
                     return True
                 if self.steps >= most_steps or pause():
                     self._prune(normal, 2 * self._gap)
                     return False
+                if has_run_away:
+                    method.balance = 1.0
+                    break
             span, balance = span * 1.2, method.balance
 
     def _evaluate(self) -> None:

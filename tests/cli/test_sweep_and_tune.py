@@ -78,6 +78,14 @@ def test_tune_counts_what_separate_cold_fits_count(cli, monkeypatch):
     assert Path("t/heatmap.png").exists() and Path("t/tune.csv").exists()
 
 
+def test_a_larger_C_that_changes_nothing_costs_no_steps(cli, monkeypatch):
+    results, solve = [], tune.solve_pair
+    monkeypatch.setattr(tune, "solve_pair", lambda *a, **k: results.append(solve(*a, **k)) or results[-1])
+    cli("tune", *SMALL, "--sigma", 0.5, "--C-grid", "30,100,300", "--folds", 2, "--no-report")
+    assert all(result.gap <= 1e-3 for result in results)
+    assert [result.run.trace["iteration"][-1] > 0 for result in results[::3] + results[2::3]] == [1, 1, 0, 0]
+
+
 def test_test_data_plays_no_part_in_the_choice(cli):
     Path("wrong.csv").write_text(WINE.read_text().replace("cultivar A", "cultivar B"))
     grids = [

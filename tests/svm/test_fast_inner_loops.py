@@ -1,12 +1,15 @@
 """The specialised loops against the general FBF of kernelsvm.splitting."""
 
 import numpy as np
+import pytest
 from scipy.linalg import null_space
 from support import gaussian
 
 import kernelsvm.splitting as sp
 from kernelsvm.svm.fast.l2_subproblem import BoxQuadraticFBF
+from kernelsvm.svm.fast.line_search import best_multiple
 from kernelsvm.svm.fast.whitened import WhitenedFBF
+from kernelsvm.svm.fast.whitening import whiten
 
 
 def test_whitened_fbf_is_the_restarted_fbf_in_a_metric():
@@ -56,3 +59,29 @@ def test_box_quadratic_fbf_is_fbf_on_the_whitened_problem():
         fast.run(1)
         np.testing.assert_allclose(fast.x, basis @ general.x, atol=1e-10)
         np.testing.assert_allclose(root * fast.w, general.v[n:], atol=1e-10)
+
+
+@pytest.mark.parametrize(("rows", "centres"), [(30, 8), (500, 400)])
+@pytest.mark.parametrize("weakest", [1, 1e-4])
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_whitening_gives_orthonormal_columns(rows, centres, weakest, dtype):
+    rng = np.random.default_rng(0)
+    L = gaussian(rng.normal(size=(rows, 3)), rng.normal(size=(centres, 3)), sigma=2)
+    root = np.r_[rng.uniform(0.5, 2, rows), weakest * rng.uniform(0.5, 2, centres)]
+    normal, inverse, Q = whiten(L, root, dtype)
+    A, error = root[:, None] * np.r_[L, np.eye(centres)], 1e-3 if dtype == "float32" else 1e-9
+    np.testing.assert_allclose(normal, A.T @ A, rtol=1e-8)
+    np.testing.assert_allclose(Q, A @ inverse, atol=error)
+    lengths = np.linalg.svd(Q.astype(float), compute_uv=False)
+    # Where the floor on N's diagonal acts, it may only shorten them.
+    assert Q.dtype == dtype and lengths.max() < 1 + max(error, 1e-3 * (weakest < 1))
+    assert weakest < 1 or lengths.min() > 1 - max(error, 1e-7)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_no_multiple_of_a_model_beats_the_best(seed):
+    rng = np.random.default_rng(seed)
+    margins, costs, norm = rng.normal(1, 0.7, 30), rng.uniform(0.5, 5, 30), rng.uniform(1, 20)
+    multiples = np.r_[best_multiple(margins, costs, norm), np.linspace(0, 9, 5000)]
+    values = np.maximum(1 - np.outer(multiples, margins), 0) @ costs + multiples * norm
+    assert values[0] <= values.min() + 1e-12

@@ -1,4 +1,5 @@
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from support import fours_and_fives, gaussian, highs_optimum, libsvm_range, obje
 from threadpoolctl import threadpool_limits
 
 from kernelsvm import KernelSVC, KernelSVMWarning
+from kernelsvm.svm.fast.working_set import WorkingSetTrainer
 from kernelsvm.svm.kernel import Kernel
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -76,6 +78,7 @@ def test_random_problems(penalty, seed, size, features, log_C, log_sigma, tol):
 
 BLOBS = np.random.default_rng(0).normal(size=(303, 4))
 SIDES = np.where(BLOBS[:, 0] + BLOBS[:, 1] ** 2 > 0.5, 1, -1)
+WIDE = np.random.default_rng(1).normal(size=(303, 60))
 AWKWARD = {
     "duplicates": (np.tile(BLOBS[:30], (4, 1)), np.tile(SIDES[:30], 4), {}),
     "opposite labels": (np.tile(BLOBS[:30], (2, 1)), np.r_[SIDES[:30], -SIDES[:30]], {"C": 5}),
@@ -84,6 +87,8 @@ AWKWARD = {
     "1 to 100": (BLOBS, np.r_[[1] * 3, [-1] * 300], {"C": 10}),
     "huge C": (BLOBS, SIDES, {"C": 1e4}),
     "nearly the identity": (BLOBS, SIDES, {"C": 3, "sigma": 1e-3}),
+    "narrow, with a huge C": (WIDE, SIDES, {"C": 4000, "sigma": 2.5}),
+    "one feature, with a large C": (BLOBS[:, :1], SIDES, {"C": 100, "sigma": 0.3, "tol": 1e-5}),
     "absurdly narrow": (BLOBS[:50], SIDES[:50], {"C": 3, "sigma": 1e-12}),
     "nearly all ones": (BLOBS, SIDES, {"sigma": 1e3}),
     "far from the origin": (BLOBS + 1e6, SIDES, {}),
@@ -114,6 +119,20 @@ def test_a_useless_setting_is_named(options, words):
 def test_the_empty_model_predicts_the_first_class():
     model = check_against_peers(BLOBS, SIDES, "l1", C=1e-4)
     assert len(model.centres_) == 0 and set(model.predict(BLOBS)) == {-1}
+
+
+@pytest.mark.parametrize("penalty", ["l1", "l2"])
+def test_a_run_goes_on_in_float64_when_float32_flattered_it(penalty, monkeypatch):
+    seen, measure = [], WorkingSetTrainer.measure
+
+    def flattering(trainer):
+        seen.append(trainer._rows.dtype.name)
+        true = measure(trainer)
+        return replace(true, lower_bound=true.objective) if seen[-1] == "float32" else true
+
+    monkeypatch.setattr(WorkingSetTrainer, "measure", flattering)
+    check_against_peers(BLOBS, SIDES, penalty, C=10)
+    assert seen[0] == "float32" and set(seen[1:]) == {"float64"}
 
 
 def test_the_hard_case():

@@ -15,7 +15,9 @@ _NEW_SAMPLES, _NEW_CENTRES = 150, 80
 _CANDIDATES_A_CENTRE = 12
 _MEMORY = 0.5
 """Members are ranked by a moving average with this decay, since one round's worst swing back in the next."""
-_MANY_CENTRES, _CLOSE = 600, 0.55
+_MANY_CENTRES = 600
+_CLOSE = 0.55
+"""The kernel value of a close neighbour."""
 _STEP_BUDGETS = 3000, 24_000
 
 
@@ -25,6 +27,7 @@ class L1Trainer(WorkingSetTrainer):
         self._band = 1.0
         """How far margins may move in the next round, judging by the last."""
         self._lately = np.zeros((2, len(self.coef)))
+        """The moving averages of margins and correlations."""
         self._samples, self._centres = self.weights > 0, self.coef != 0
         # A member that has left twice stays until the gap has halved; without that the sets can cycle.
         self._sample_exits, self._centre_exits = np.zeros((2, len(self.coef)), dtype=int)
@@ -82,14 +85,14 @@ class L1Trainer(WorkingSetTrainer):
                 self._centre_exits[:], self._looseness = 2, self._looseness / 2
             now = np.array([margins, self._correlations])
             self._lately = _MEMORY * self._lately + (1 - _MEMORY) * now if self._lately.any() else now
-            self._choose_centres(np.abs(self._lately[1]))
+            self._choose_centres(margins, np.abs(self._lately[1]))
             folded = self._choose_samples(margins, self._lately[0])
         self._solve(np.flatnonzero(self._samples), folded, np.flatnonzero(self._centres))
         self._scores = self._rows.product(self.coef)
         moves = (self._labels * self._scores - margins)[self._samples | (np.abs(margins - 1) < self._band)]
         self._band = max(2 * float(np.sqrt(np.mean(moves**2))), 0.02)
 
-    def _choose_centres(self, lately: Vector) -> None:
+    def _choose_centres(self, margins: Vector, lately: Vector) -> None:
         size, support = np.maximum(np.abs(self._correlations), lately), self.coef != 0
         leaving = self._centres & ~support & (self._centre_exits < 2)
         staying = max(min(_NEW_CENTRES, (leaving & (size >= 0.9)).sum()), support.sum() // 5)
@@ -102,6 +105,9 @@ class L1Trainer(WorkingSetTrainer):
         # The very worst are near copies of each other, so most are drawn from further down the list.
         worst, others = np.split(candidates[np.argsort(-lately[candidates])], [count // 4])
         self._centres[np.r_[worst, self._rng.permutation(others)][:count]] = True
+        if len(candidates) < count and size.max() > 30:
+            # A few samples that no centre reaches carry all the weight, and would only hand it to the next.
+            self._centres[largest(-margins, ~self._centres, count - len(candidates))] = True
         if not self._centres.any():
             self._centres[size.argmax()] = True
 

@@ -12,6 +12,8 @@ _FIRST_SAMPLES = 200
 _LEAST_NEW, _MOST_NEW, _MOST_FREE = 150, 800, 1500
 _FREE_METRIC, _BOUND_METRIC = 0.4, 1.0
 _CHECK_EVERY = 10
+_ROUNDING = 1e-10
+"""A gap so small that more steps won't narrow it."""
 _STEP_BUDGETS = 200, 12_800
 
 
@@ -79,7 +81,7 @@ class L2Trainer(WorkingSetTrainer):
             ):
                 break
         self.iterations += steps
-        if steps >= self._step_budget and (gain <= 0 or self._idle):
+        if steps >= self._step_budget and (gain <= 0 or self._idle) and self._gap > _ROUNDING:
             self._step_budget = min(2 * self._step_budget, _STEP_BUDGETS[1])
         if steps > 30 and (moved := np.linalg.norm(method.x)) > 0:
             ratio = np.clip(np.linalg.norm(method.w - first_w) / moved, 0.1, 10)

@@ -40,9 +40,19 @@ def write_batch(folder: Path, name: str, outcomes: Sequence[RunOutcome], report:
     traces = {o.name: trace for o in outcomes if o.train and (trace := read_trace(o.folder / "trace.csv"))}
     if traces:
         write_file(folder / "traces.png", plot := overlay_plot(traces, log_time=True))
-        sections.append(
-            Picture("Objective traces", plot, "An epoch of fbf-fast is one round of its working set.")
-        )
+        sections += [
+            Picture("Objective traces", plot, "An epoch of fbf-fast is one round of its working set."),
+            Picture(
+                "Lowest objective so far",
+                overlay_plot(traces, log_time=True, curve="lowest objective"),
+                "That of the model which a run would have saved, had it stopped there.",
+            ),
+            Picture(
+                "Certified gap",
+                overlay_plot(traces, log_time=True, curve="relative gap"),
+                "Unlike the objective, this compares runs on different problems.",
+            ),
+        ]
     notes = [f"{outcome.name}: {outcome.message}" for outcome in outcomes if outcome.message]
     write_file(folder / REPORT_NAME, page(f"kernelsvm batch: {name}", sections, notes))
 

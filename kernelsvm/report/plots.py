@@ -4,7 +4,7 @@ import io
 import itertools
 import logging
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,12 @@ from kernelsvm.report.traces import Trace, trace_of  # noqa: E402
 
 _STYLES = list(itertools.product(["-", "--", ":", "-."], colormaps["tab10"](range(10))))
 _MOST_POINTS = 4000
+_LEGEND_CHARACTERS = 140
+_CURVES: dict[str, Callable[[Trace], np.ndarray]] = {
+    "objective": lambda trace: trace["objective"],
+    "lowest objective": lambda trace: np.fmin.accumulate(trace["objective"]),
+    "relative gap": lambda trace: 1 - trace["lower_bound"] / np.fmin.accumulate(trace["objective"]),
+}
 _NO_METADATA: dict[str, Any] = {"Software": None}
 
 
@@ -43,38 +49,37 @@ def run_plot(trace: Trace, epochs: str) -> bytes:
             )
         _finish(axes, name, "objective")
     panels[0].legend(frameon=False)
-    _line(
-        last, trace["epoch"], 1 - trace["lower_bound"] / np.minimum.accumulate(trace["objective"]), color="C2"
-    )
+    _line(last, trace["epoch"], _CURVES["relative gap"](trace), color="C2")
     _finish(last, epochs, "relative gap")
+    panels[0].xaxis.set_major_locator(ticker.MaxNLocator(5))
     for axes in (panels[1], last):
         axes.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
     return _png(figure)
 
 
-def overlay_plot(traces: Mapping[str, Trace], log_time: bool = False) -> bytes:
-    """Several runs' objectives, against time and against epoch."""
-    legend_rows = -(-min(len(traces), len(_STYLES)) // 3)
-    figure = Figure(figsize=(12, 4 + 0.22 * legend_rows), layout="constrained")
+def overlay_plot(traces: Mapping[str, Trace], log_time: bool = False, curve: str = "objective") -> bytes:
+    """One of `_CURVES` for several runs, against time and against epoch."""
+    names = [visible(name)[:60] for name in traces][: len(_STYLES)]
+    columns = max(1, min(4, len(names), _LEGEND_CHARACTERS // (max(map(len, names), default=0) + 8)))
+    figure = Figure(figsize=(12, 4 + 0.22 * -(-len(names) // columns)), layout="constrained")
     for axes, column, name in zip(
         figure.subplots(1, 2), ("seconds", "epoch"), ("solver seconds", "epoch"), strict=True
     ):
         for trace, (dashes, colour) in zip(traces.values(), itertools.cycle(_STYLES)):
-            _line(axes, trace[column], trace["objective"], linestyle=dashes, color=colour)
+            values = _CURVES[curve](trace)
+            # A line that jumps about would hide the others, so it is thin, and lies behind them.
+            jumps = (values[1:] > 1.2 * values[:-1]).sum() > 50
+            faint = {"linewidth": 0.5, "alpha": 0.45, "zorder": 1} if jumps else {}
+            _line(axes, trace[column], values, linestyle=dashes, color=colour, **faint)
         if log_time:
             axes.set_xscale("log")
-        _finish(axes, name, "objective")
-    names = [visible(name)[:60].replace("$", r"\$").replace("_", "\u200b_") for name in traces][
-        : len(_STYLES)
-    ]
+        _finish(axes, name, curve)
     if names:
-        figure.legend(
-            axes.lines[: len(names)],
-            names,
-            loc="outside lower center",
-            ncols=min(4 if len(names) <= 4 else 3, len(names)),
-            frameon=False,
-        )
+        labels = [name.replace("$", r"\$").replace("_", "\u200b_") for name in names]
+        handles = axes.lines[: len(names)]
+        legend = figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
+        for line in legend.get_lines():
+            line.set(alpha=1, linewidth=1.3)
     return _png(figure)
 
 
@@ -160,7 +165,7 @@ def _finish(axes: Any, x: str, y: str) -> None:
     axes.set(xlabel=x, ylabel=y)
     if any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
         axes.set_yscale("log")
-        if y == "objective":  # 200, where the default is 2 × 10²
+        if y.endswith("objective"):  # 200, where the default is 2 × 10²
             axes.yaxis.set_major_formatter("{x:g}")
             axes.yaxis.set_minor_formatter(ticker.LogFormatter(minor_thresholds=(2, 0.5)))
     axes.grid(alpha=0.25)

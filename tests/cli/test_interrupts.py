@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from support import SMALL, WINE, begun_tasks, coefficients, start, wait_until
+from support import SIX_SLOW_PAIRS, SMALL, WINE, begun_tasks, coefficients, start, wait_until
 
 from kernelsvm.experiments import tune
 
@@ -89,19 +89,7 @@ def test_a_resumed_run_ends_where_an_unbroken_one_does(cli, number, code, solver
 
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_a_multiclass_fit_keeps_its_finished_pairs(cli, jobs):
-    options = [
-        "digits",
-        "--classes",
-        "0,1,2,3",
-        "--per-class",
-        12,
-        "--solver",
-        "fbf",
-        "--tol",
-        0,
-        "--max-epochs",
-        2500,
-    ]
+    options = SIX_SLOW_PAIRS.split()
     process = start(
         "train",
         *options,

@@ -6,6 +6,7 @@ either copes or finds the place to report.
 
 import functools
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -82,6 +83,7 @@ def _quickly(block: Lines, layout: Layout, as_text: Sequence[int]) -> Block | No
         return None
     swapped = layout.decimal == "comma"
     delimiter = layout.delimiter.translate(_SWAP_MARKS) if swapped else layout.delimiter
+    separator = None if delimiter == " " else delimiter
     if swapped:
         lines = [line.translate(_SWAP_MARKS) for line in lines]
 
@@ -95,15 +97,9 @@ def _quickly(block: Lines, layout: Layout, as_text: Sequence[int]) -> Block | No
         text: dict[int, list[str]] = {position: [] for position in as_text}
         converters: Any = {position: functools.partial(keep, column) for position, column in text.items()}
         try:
-            values = np.loadtxt(
-                lines,
-                dtype,
-                None,
-                None if delimiter == " " else delimiter,
-                converters,
-                ndmin=2,
-                quotechar='"',
-            )
+            # Before 2.3, NumPy cuts 1.5 or 300 down to a uint8, and only gives this warning.
+            with warnings.catch_warnings(action="error", category=DeprecationWarning):
+                values = np.loadtxt(lines, dtype, None, separator, converters, ndmin=2, quotechar='"')
         except (ValueError, TypeError):
             continue
         if values.shape == (len(lines), layout.width) and np.isfinite(values).all():

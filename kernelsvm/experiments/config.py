@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from kernelsvm.declarations import Declaration
-from kernelsvm.errors import InputError
+from kernelsvm.errors import InputError, warn
 from kernelsvm.experiments.settings import SweepOptions, TuneOptions
 
 _RIVALS = (("sigma", "kernel_gamma"), ("test", "test_fraction"), ("jobs", "scheduler"))
@@ -20,13 +20,16 @@ def read_toml(path: Path) -> dict[str, Any]:
         content = path.read_bytes()
         is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         text = content.decode("utf-16" if is_wide else "utf-8-sig")
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        table = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except UnicodeError:
         raise InputError(f"{path}: a config file must be UTF-8 text") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
+    if not table:
+        warn(f"{path}: the file holds no settings, so the defaults are used")
+    return table
 
 
 def read_config(path: Path, declarations: Mapping[str, Declaration]) -> dict[str, Any]:

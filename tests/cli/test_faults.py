@@ -2,6 +2,7 @@
 
 import os
 import resource
+import signal
 import subprocess
 import sys
 import time
@@ -29,11 +30,20 @@ def test_a_kill_at_any_moment_leaves_a_whole_file():
         "for n in itertools.count(): write_archive(pathlib.Path('f.h5'), "
         "'model', 1, {'a': numpy.full(10**6, n)})"
     )
-    for delay in (0, 0.007, 0.019, 0.031):
+
+    def is_stopped_within_a_write():
+        process.send_signal(signal.SIGSTOP)
+        os.waitpid(process.pid, os.WUNTRACED)
+        if list(Path().glob(".f.h5.*.tmp")):
+            return True
+        process.send_signal(signal.SIGCONT)
+        return False
+
+    for delay in (None, 0.007, 0.019, 0.031):
         Path("f.h5").unlink(missing_ok=True)
         process = subprocess.Popen([sys.executable, "-c", writer])
         wait_until(Path("f.h5").exists)
-        time.sleep(delay)
+        wait_until(is_stopped_within_a_write) if delay is None else time.sleep(delay)
         process.kill()
         process.wait()
         assert np.ptp(read_archive(Path("f.h5"), "model", 1)[0]["a"]) == 0

@@ -134,6 +134,13 @@ def test_flags_beat_the_config_file(cli):
     assert (settings["per_class"], settings["C"], settings["sigma"]) == (20, 5, 0.5)
 
 
+def test_an_empty_config_file_is_named(cli):
+    Path("c.toml").write_text("# C = 5\n")
+    assert (
+        "c.toml: the file holds no settings" in cli("train", *SMALL, "--config", "c.toml", "--no-report").err
+    )
+
+
 def test_a_finished_run_is_not_overwritten(cli):
     cli.train(*SMALL)
     before = Path("run/model.h5").read_bytes()

@@ -43,7 +43,8 @@ class Plan:
 
 
 def read_plan(path: Path) -> Plan:
-    table = read_toml(path)
+    if not (table := read_toml(path)):  # or a file that lost its gates would pass
+        raise InputError(f"{path}: the file holds no settings and no runs; add a [[runs]] table")
     defaults, matrix = _table(table, "defaults", str(path)), _table(table, "matrix", str(path))
     entries = table.pop("runs", [{}])
     if isinstance(entries, dict):  # [runs.NAME]

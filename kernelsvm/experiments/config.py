@@ -20,16 +20,13 @@ def read_toml(path: Path) -> dict[str, Any]:
         content = path.read_bytes()
         is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         text = content.decode("utf-16" if is_wide else "utf-8-sig")
-        table = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except UnicodeError:
         raise InputError(f"{path}: a config file must be UTF-8 text") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
-    if not table:
-        warn(f"{path}: the file holds no settings, so the defaults are used")
-    return table
 
 
 def read_config(path: Path, declarations: Mapping[str, Declaration]) -> dict[str, Any]:
@@ -37,7 +34,8 @@ def read_config(path: Path, declarations: Mapping[str, Declaration]) -> dict[str
 
     [sweep] and [search] are checked by every command and used by their own, so one file can serve several.
     """
-    table = read_toml(path)
+    if not (table := read_toml(path)):
+        warn(f"{path}: the file holds no settings, so the defaults are used")
     values: dict[str, Any] = {}
     if table.keys() & {"runs", "matrix", "defaults"}:
         raise InputError(f"{path}: this is a batch file; run it with kernelsvm batch")

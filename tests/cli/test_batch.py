@@ -87,6 +87,11 @@ def test_the_whole_file_is_checked_first(cli, more, words):
     assert not Path("runs").exists()
 
 
+def test_an_empty_file_does_not_pass(cli):
+    Path("b.toml").touch()
+    cli.refuses("batch", "b.toml", saying=["b.toml", "no runs"])
+
+
 @pytest.mark.parametrize(
     ("options", "expected"), [([], [(1, False), (2, True)]), (["--share-cores"], [(3, False)])]
 )

@@ -22,7 +22,7 @@ BUNDLED = PROJECT / "kernelsvm/io/bundled/mnist-4-5.npz"
 WINE = PROJECT / "data/wine.csv"
 COMMAND = [sys.executable, "-m", "kernelsvm"]
 SMALL = ["--per-class", "40"]
-SIX_SLOW_PAIRS = "digits --classes 0,1,2,3 --per-class 12 --solver fbf --tol 0 --max-epochs 2500"
+SIX_PAIRS = ["digits", "--classes", "0,1,2,3", "--per-class", 12, "--solver", "fbf", "--tol", 0]
 LOSSES = {
     "hinge": lambda t: np.maximum(1 - t, 0),
     "squared-hinge": lambda t: np.maximum(1 - t, 0) ** 2,

@@ -11,7 +11,7 @@ from pathlib import Path
 import distributed
 import numpy as np
 import pytest
-from support import SIX_SLOW_PAIRS, SMALL, WINE, begun_tasks, coefficients, start, wait_until
+from support import SIX_PAIRS, SMALL, WINE, begun_tasks, coefficients, start, wait_until
 
 from kernelsvm.experiments.executors import open_executor
 from kernelsvm.svm.monitor import Monitor
@@ -79,7 +79,7 @@ def test_jobs_and_a_cluster_give_the_serial_results(cli, cluster):
 
 def test_a_worker_killed_mid_run_loses_nothing(cli, cluster):
     address, (_, victim, _) = cluster
-    options = SIX_SLOW_PAIRS.split()
+    options = [*SIX_PAIRS, "--max-epochs", 2500]
     process = start("train", *options, "--scheduler", address, "--out", "remote", "--no-report")
     wait_until(lambda: list(Path("node1").glob("gram-*.h5")))
     victim.kill()

@@ -1,7 +1,6 @@
 """Signals, to real processes."""
 
 import json
-import os
 import signal
 import subprocess
 import sys
@@ -10,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from support import SIX_SLOW_PAIRS, SMALL, WINE, begun_tasks, coefficients, start, wait_until
+from support import SIX_PAIRS, SMALL, WINE, begun_tasks, coefficients, start, wait_until
 
 from kernelsvm.experiments import tune
 
@@ -25,11 +24,12 @@ from kernelsvm.io.checkpoint import CheckpointFile
 number, where, tasks, *arguments = sys.argv[1:]
 
 def keep(checkpoint, progress):
-    checkpoint.save(progress())
     if checkpoint.path.match(where) and len(progress().tasks) >= int(tasks):
-        os.kill(os.getpid(), int(number))
+        checkpoint.save(progress())
+        CheckpointFile.keep = usual
+        os.killpg(0, int(number))  # as a terminal's Ctrl-C reaches the workers too
 
-CheckpointFile.keep = keep
+usual, CheckpointFile.keep = CheckpointFile.keep, keep
 main(arguments)
 """
 
@@ -37,7 +37,7 @@ main(arguments)
 def signalled(number, where, tasks, *arguments):
     """For runs too short to catch from outside: the signal comes once a checkpoint has this many tasks."""
     command = [sys.executable, "-c", SIGNAL_ITSELF, *map(str, [int(number), where, tasks, *arguments])]
-    done = subprocess.run(command, capture_output=True, text=True)
+    done = subprocess.run(command, capture_output=True, text=True, start_new_session=True)
     assert done.returncode == (-9 if number == signal.SIGKILL else 128 + number), done.stderr
     return done
 
@@ -89,28 +89,13 @@ def test_a_resumed_run_ends_where_an_unbroken_one_does(cli, number, code, solver
 
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_a_multiclass_fit_keeps_its_finished_pairs(cli, jobs):
-    options = SIX_SLOW_PAIRS.split()
-    process = start(
-        "train",
-        *options,
-        "--checkpoint-every",
-        0.02,
-        "--jobs",
-        jobs,
-        "--out",
-        "run",
-        "--json",
-        start_new_session=True,
+    options = [*SIX_PAIRS, "--max-epochs", 100]
+    done = signalled(
+        signal.SIGINT, "checkpoint.h5", 3, "train", *options, "--jobs", jobs, "--out", "run", "--json"
     )
-    wait_until(lambda: sum("solution" in pair for pair in begun_tasks().values()) >= 2)
-    os.killpg(process.pid, signal.SIGINT)  # as a terminal's Ctrl-C reaches the workers too
-    out, err = process.communicate()
-    assert (process.returncode, json.loads(out)["stop_reason"]) == (
-        130,
-        "interrupted",
-    ) and "Traceback" not in err
+    assert json.loads(done.stdout)["stop_reason"] == "interrupted" and "Traceback" not in done.stderr
     finished = {
-        key: pair["run"]["seconds"] for key, pair in begun_tasks().items() if pair["run"]["epochs"] == 2500
+        key: pair["run"]["seconds"] for key, pair in begun_tasks().items() if pair["run"]["epochs"] == 100
     }
     cli("train", *options, "--out", "run", "--resume", "--no-report")
     assert finished and all(

@@ -1,12 +1,10 @@
 """A table's rows as numbers and text, a block at a time.
 
-NumPy's parser reads a regular block quickly. A block that it rejects is read again cell by cell, which
-either copes or finds the place to report.
+A block that the quick parsers reject is read again cell by cell, which either copes or finds the place to
+report.
 """
 
-import functools
 import math
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,9 +15,8 @@ from numpy.typing import NDArray
 from kernelsvm.errors import InputError
 from kernelsvm.io.table.layout import Layout, split_rows
 from kernelsvm.io.table.numbers import is_missing, is_numeric, to_number
+from kernelsvm.io.table.regular import parse_regular
 from kernelsvm.io.text import Lines, Text
-
-_SWAP_MARKS = str.maketrans(",.", ".,")
 
 
 @dataclass(frozen=True)
@@ -79,32 +76,8 @@ def _quickly(block: Lines, layout: Layout, as_text: Sequence[int]) -> Block | No
     padding = " \t" + layout.delimiter
     numbered = [(number, line.rstrip(padding)) for number, line in enumerate(block.lines, block.first)]
     numbers, lines = [number for number, line in numbered if line], [line for _, line in numbered if line]
-    if not lines:
-        return None
-    swapped = layout.decimal == "comma"
-    delimiter = layout.delimiter.translate(_SWAP_MARKS) if swapped else layout.delimiter
-    separator = None if delimiter == " " else delimiter
-    if swapped:
-        lines = [line.translate(_SWAP_MARKS) for line in lines]
-
-    def keep(column: list[str], cell: str) -> int:
-        if '"' in cell:
-            raise ValueError
-        column.append((cell.translate(_SWAP_MARKS) if swapped else cell).strip())
-        return 0
-
-    for dtype in (np.uint8, np.float64):  # pixels and counts parse faster, and take an eighth of the memory
-        text: dict[int, list[str]] = {position: [] for position in as_text}
-        converters: Any = {position: functools.partial(keep, column) for position, column in text.items()}
-        try:
-            # Before 2.3, NumPy cuts 1.5 or 300 down to a uint8, and only gives this warning.
-            with warnings.catch_warnings(action="error", category=DeprecationWarning):
-                values = np.loadtxt(lines, dtype, None, separator, converters, ndmin=2, quotechar='"')
-        except (ValueError, TypeError):
-            continue
-        if values.shape == (len(lines), layout.width) and np.isfinite(values).all():
-            return Block(numbers, values, text)
-    return None
+    parsed = parse_regular(lines, layout, as_text) if lines else None
+    return Block(numbers, *parsed) if parsed else None
 
 
 def _carefully(block: Lines, layout: Layout, as_text: Sequence[int]) -> Block:

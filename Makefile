@@ -14,7 +14,7 @@ demo: $(VENV)/.with-base
 	$(BIN)/kernelsvm train
 
 test: $(VENV)/.with-test
-	$(BIN)/python -m pytest -q -n 2
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .

@@ -79,7 +79,9 @@ EPOCHS = {"fbf": 4500, "douglas-rachford": 300, "saddle": 6000, "forward-backwar
 )
 def test_every_method_nears_the_optimum_and_never_bounds_above_it(solver, loss, penalty, blocks):
     X, y = fours_and_fives(100)
-    epochs = EPOCHS[solver] // (2 if solver == "forward-backward" and blocks else 1)
+    epochs = EPOCHS[solver]
+    if solver == "forward-backward":
+        epochs //= (3 if blocks else 1) * (3 if loss == "logistic" else 1)
     model = KernelSVC(
         penalty=penalty, scale="none", solver=solver, tol=0.0099, loss=loss, max_epochs=epochs, **blocks
     ).fit(X, y)

@@ -64,7 +64,7 @@ def run(bench: Bench) -> None:
         contestants = {dtype: lambda trainer=trainer: traced(trainer) for dtype, trainer in trainers.items()}
         blocks = options["float64"].blocks
         times = bench.race(
-            {"naive": lambda blocks=blocks: transcription(K, y, blocks), **contestants}, 2 * bench.repeats + 1
+            {"naive": lambda blocks=blocks: transcription(K, y, blocks), **contestants}, 5 * bench.repeats
         )
         gains = (
             bench.judge(ratio(times, "naive", dtype), least=least)

@@ -45,7 +45,7 @@ def parse_regular(lines: list[str], layout: Layout, as_text: Sequence[int]) -> P
     for parser in parsers:
         try:
             values, text = parser(rows)
-        except (ValueError, TypeError):
+        except (ValueError, TypeError, msgspec.DecodeError):  # in msgspec 0.19 that is no ValueError
             continue
         if values.shape != (len(lines), layout.width) or not np.isfinite(values).all():
             return None

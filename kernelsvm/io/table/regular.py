@@ -90,7 +90,7 @@ def _as_json(rows: _Rows) -> Parsed:
             numbers = numbers.replace(separator or " ", ",")
         if len(values := _JSON_NUMBERS.decode(f"[{numbers}]")) != width:
             raise ValueError
-        store(row, 0, *values)  # several times as fast as an assignment
+        store(row.data, 0, *values)  # several times as fast as an assignment
     return table, text
 
 

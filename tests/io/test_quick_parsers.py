@@ -29,22 +29,22 @@ ODD_CELLS = [
 ODD_CELLS += ["+1", ".5", "5.", "007", " 3 ", "-0", "1_0", "0x10", "1e", '"', '"a""b"', "1;2", "١", "9" * 30]
 
 
-def outcome(text, **options):
+def outcome(text):
     Path("file").write_text(text)
     try:
-        data = read_source("file", ReadOptions(label="kind", **options), Path()).train
+        data = read_source("file", ReadOptions(label="kind", ignore=("note",)), Path()).train
     except InputError as error:
         return str(error)
     return data.samples.tolist(), data.labels.tolist()
 
 
-def table(rng, values, delimiter, mark):
+def table(rng, values, mark):
     label, note = rng.choice([0, 1, 9, WIDTH - 2, WIDTH - 1], 2, replace=False)
     rows = [[cell.replace(".", mark) for cell in row] for row in values]
     for number, row in enumerate(rows):
         row[label], row[note] = ["a.b", '"c"'][number % 2], f"n{number}"
     header = [{label: "kind", note: "note"}.get(at, f"x{at}") for at in range(WIDTH)]
-    return [header, *rows], lambda lines: "\n".join(map(delimiter.join, lines))
+    return [header, *rows]
 
 
 @pytest.mark.parametrize(("delimiter", "mark"), [(",", "."), (";", ","), (";", "."), ("\t", "."), (" ", ".")])
@@ -54,14 +54,15 @@ def test_wide_tables_read_the_same_quickly_and_carefully(monkeypatch, delimiter,
     for odd in [None] * 5 + ODD_CELLS * 2:
         numbers = rng.normal(size=(6, WIDTH)) * 10.0 ** rng.integers(-30, 30, (6, WIDTH))
         spelling = rng.choice(["{!r}", "{:.18e}", "{:.2f}", "{:.40f}"])
-        rows, join = table(rng, [map(spelling.format, row) for row in numbers.tolist()], delimiter, mark)
+        rows = table(rng, [map(spelling.format, row) for row in numbers.tolist()], mark)
         if odd is not None:
             rows[-1][rng.integers(WIDTH)] = odd
             if rng.random() < 0.5:  # a short row, which a stray separator would make up for
                 del rows[-1][rng.integers(WIDTH)]
+        text = "\n".join(map(delimiter.join, rows))
         quick.clear()
-        found = outcome(join(rows), ignore=("note",))
+        found = outcome(text)
         assert odd is not None or (quick and not isinstance(found, str))
         with monkeypatch.context() as patch:
             patch.setattr(cells, "parse_regular", lambda *arguments: None)
-            assert found == outcome(join(rows), ignore=("note",)), join(rows)
+            assert found == outcome(text), text

@@ -1,4 +1,4 @@
-"""Quick parsers for regular rows. Each raises ValueError at anything that it is not sure of."""
+"""Quick parsers for regular rows. Each raises an error at anything that it is not sure of."""
 
 import functools
 import itertools

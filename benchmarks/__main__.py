@@ -7,7 +7,7 @@ import platform
 import psutil
 
 from benchmarks.harness import Bench
-from kernelsvm.experiments.train import versions
+from kernelsvm.commands.train import versions
 
 SUITES = ("plain", "methods", "fast", "others", "large", "multiclass", "reading")
 

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from kernelsvm.io.gram_cache import cache_folder
-from kernelsvm.io.options import ReadOptions
-from kernelsvm.io.sources import read_source
+from kernelsvm.readers.options import ReadOptions
+from kernelsvm.readers.sources import read_source
+from kernelsvm.storage.gram_cache import cache_folder
 
 Times = dict[str, np.ndarray]
 

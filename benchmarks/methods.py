@@ -3,9 +3,9 @@
 import numpy as np
 
 from benchmarks.harness import Bench, row, table
+from kernelsvm.monitor import Monitor
 from kernelsvm.svm.binary import solve_pair
 from kernelsvm.svm.kernel import Kernel
-from kernelsvm.svm.monitor import Monitor
 from kernelsvm.svm.options import FitOptions
 from kernelsvm.svm.pair import Pair
 from kernelsvm.svm.solvers import resolve

@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.harness import Bench, median_seconds, ratio, raw_images, row, table
-from kernelsvm.io.options import ReadOptions
-from kernelsvm.io.sources import read_source
+from kernelsvm.readers.options import ReadOptions
+from kernelsvm.readers.sources import read_source
 
 
 def run(bench: Bench) -> None:

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from kernelsvm.io.idx import read_idx_folder
+from kernelsvm.readers.idx import read_idx_folder
 
-TARGET = Path(__file__).parents[1] / "kernelsvm" / "io" / "bundled" / "mnist-4-5.npz"
+TARGET = Path(__file__).parents[1] / "kernelsvm" / "readers" / "bundled" / "mnist-4-5.npz"
 
 
 def main(folder: str) -> None:

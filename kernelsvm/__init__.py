@@ -9,14 +9,14 @@ from kernelsvm.errors import DivergenceError, InputError, KernelSVMWarning
 from kernelsvm.version import __version__
 
 if TYPE_CHECKING:
-    from kernelsvm.estimator import KernelSVC
+    from kernelsvm.estimators.kernel_svc import KernelSVC
 
 __all__ = ["DivergenceError", "InputError", "KernelSVC", "KernelSVMWarning", "__version__"]
 
 
 def __getattr__(name: str) -> Any:
     if name == "KernelSVC":  # importing scikit-learn takes longer than most fits
-        from kernelsvm.estimator import KernelSVC
+        from kernelsvm.estimators.kernel_svc import KernelSVC
 
         return KernelSVC
     raise AttributeError(f"module 'kernelsvm' has no attribute {name!r}")

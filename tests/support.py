@@ -15,10 +15,10 @@ from scipy.special import expit
 from sklearn.svm import SVC
 
 from kernelsvm import InputError
-from kernelsvm.io.archive import read_archive
+from kernelsvm.storage.archive import read_archive
 
 PROJECT = Path(__file__).parents[1]
-BUNDLED = PROJECT / "kernelsvm/io/bundled/mnist-4-5.npz"
+BUNDLED = PROJECT / "kernelsvm/readers/bundled/mnist-4-5.npz"
 WINE = PROJECT / "data/wine.csv"
 COMMAND = [sys.executable, "-m", "kernelsvm"]
 SMALL = ["--per-class", "40"]

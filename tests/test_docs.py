@@ -34,7 +34,7 @@ def test_the_tutorial():
 
 
 def test_the_worked_example_of_the_splitting_library():
-    exec(blocks("methods.md", "python")[0], names := {})
+    exec(blocks("splitting.md", "python")[0], names := {})
     assert names["result"].converged
 
 

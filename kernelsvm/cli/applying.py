@@ -9,17 +9,17 @@ import click
 
 from kernelsvm.cli.options import command
 from kernelsvm.cli.session import Session
+from kernelsvm.commands import evaluate as evaluation
+from kernelsvm.commands import predict as prediction
+from kernelsvm.commands.run_folder import claimed
+from kernelsvm.commands.settings import CacheOptions, DataOptions, ErrorGate, OutputOptions, RunOptions
 from kernelsvm.errors import InputError
-from kernelsvm.experiments import evaluate as evaluation
-from kernelsvm.experiments import predict as prediction
-from kernelsvm.experiments.run_folder import claimed
-from kernelsvm.experiments.settings import CacheOptions, DataOptions, ErrorGate, OutputOptions, RunOptions
-from kernelsvm.io.atomic import replacing
-from kernelsvm.io.model_file import MODEL_NAME, load_model
-from kernelsvm.io.options import ReadOptions
-from kernelsvm.report import tables
+from kernelsvm.readers.options import ReadOptions
+from kernelsvm.report import facts, tables
 from kernelsvm.report.predictions import prediction_lines
 from kernelsvm.report.run_files import write_evaluation
+from kernelsvm.storage.atomic import replacing
+from kernelsvm.storage.model_file import MODEL_NAME, load_model
 
 
 @command(
@@ -46,7 +46,7 @@ def evaluate(session: Session, values: dict[str, Any], model: str, data: str | N
     if out is not None:
         with claimed(RunOptions(out=out), "evaluate") as folder:
             write_evaluation(folder, found, saved.schema.image_shape)
-    shown = tables.evaluation_facts(found), tables.confusion(found, "test"), tables.per_class(found)
+    shown = facts.evaluation_facts(found), tables.confusion(found, "test"), tables.per_class(found)
     terminal.result(evaluation.evaluation_summary(found), *shown)
     return session.gate(gate.error_failures(len(found.wrong), len(found.targets)))
 

@@ -7,10 +7,10 @@ import click
 
 from kernelsvm.cli.options import command
 from kernelsvm.cli.session import Session
+from kernelsvm.commands.settings import CacheOptions, OutputOptions
 from kernelsvm.declarations import format_size
-from kernelsvm.experiments.settings import CacheOptions, OutputOptions
-from kernelsvm.io.gram_cache import CacheEntry
 from kernelsvm.report.formats import Table, figure
+from kernelsvm.storage.gram_cache import CacheEntry
 
 
 @command("list", CacheOptions, OutputOptions, without=["cache_size", "quiet"])

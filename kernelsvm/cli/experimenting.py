@@ -7,13 +7,12 @@ import click
 
 from kernelsvm.cli.options import command
 from kernelsvm.cli.session import Session
-from kernelsvm.errors import warn
-from kernelsvm.experiments.batch import Batch
-from kernelsvm.experiments.batch_plan import read_plan
-from kernelsvm.experiments.config import overridden
-from kernelsvm.experiments.data import load_split
-from kernelsvm.experiments.run_folder import check_vacant, claimed
-from kernelsvm.experiments.settings import (
+from kernelsvm.commands.batch import Batch
+from kernelsvm.commands.batch_plan import read_plan
+from kernelsvm.commands.config import overridden
+from kernelsvm.commands.data import load_split
+from kernelsvm.commands.run_folder import check_vacant, claimed
+from kernelsvm.commands.settings import (
     CheckpointOptions,
     DataOptions,
     OutputOptions,
@@ -21,12 +20,13 @@ from kernelsvm.experiments.settings import (
     RunOptions,
     SweepOptions,
 )
-from kernelsvm.experiments.sweep import sweep, sweep_checkpoint, sweep_options
-from kernelsvm.io.atomic import make_writable_folder
+from kernelsvm.commands.sweep import sweep, sweep_checkpoint, sweep_options
+from kernelsvm.errors import warn
 from kernelsvm.report import tables
 from kernelsvm.report.batch_files import batch_summary, write_batch
 from kernelsvm.report.run_files import write_run
 from kernelsvm.report.sweep_files import write_sweep
+from kernelsvm.storage.atomic import make_writable_folder
 from kernelsvm.svm.options import FitOptions
 
 

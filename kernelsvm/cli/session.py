@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from kernelsvm.cli.signals import Signals
-from kernelsvm.experiments.executors import open_executor
-from kernelsvm.experiments.executors.base import Executor
-from kernelsvm.experiments.settings import CheckpointOptions, OutputOptions, RunOptions
+from kernelsvm.commands.settings import CheckpointOptions, OutputOptions, RunOptions
+from kernelsvm.executors import open_executor
+from kernelsvm.executors.base import Executor
 from kernelsvm.report.progress import ProgressDisplay
 from kernelsvm.report.terminal import Terminal
 

@@ -5,9 +5,9 @@ from typing import Any
 
 from kernelsvm.cli.options import command
 from kernelsvm.cli.session import Session
-from kernelsvm.experiments.data import load_split
-from kernelsvm.experiments.run_folder import claimed
-from kernelsvm.experiments.settings import (
+from kernelsvm.commands.data import load_split
+from kernelsvm.commands.run_folder import claimed
+from kernelsvm.commands.settings import (
     CheckpointOptions,
     DataOptions,
     Gates,
@@ -15,11 +15,11 @@ from kernelsvm.experiments.settings import (
     RunOptions,
     TuneOptions,
 )
-from kernelsvm.experiments.train import TrainJob, run_job
-from kernelsvm.experiments.tune import cross_validate, search_checkpoint
-from kernelsvm.io.checkpoint import CHECKPOINT_NAMES
+from kernelsvm.commands.train import TrainJob, run_job
+from kernelsvm.commands.tune import cross_validate, search_checkpoint
 from kernelsvm.report import tables
 from kernelsvm.report.run_files import write_run
+from kernelsvm.storage.checkpoint import CHECKPOINT_NAMES
 from kernelsvm.svm.options import FitOptions
 from kernelsvm.svm.solvers import resolve
 
@@ -78,11 +78,12 @@ def _train(session: Session, values: dict[str, Any], grid: TuneOptions | None) -
             write_run(result, not (run.no_report or interrupted), search)
             if search is not None and result.fit.converged:
                 folds.discard()
+    quality = result.quality
     terminal.result(
         result.summary() | (search.summary() if search else {}),
         *([tables.search_table(search)] if search else []),
         tables.run_facts(result),
-        tables.confusion(result.test or result.train, "test" if result.test else "train"),
+        tables.confusion(quality.test or quality.train, "test" if quality.test else "train"),
         f"Saved in {folder}" + ("" if run.no_report or interrupted else ", with report.html"),
     )
     if interrupted:

@@ -14,8 +14,8 @@ logging.getLogger("matplotlib").setLevel(logging.ERROR)  # its notes on font cac
 from matplotlib import colormaps, image, ticker  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
 
-from kernelsvm.experiments.sweep import SweepResult  # noqa: E402
-from kernelsvm.experiments.tune import Search  # noqa: E402
+from kernelsvm.commands.sweep import SweepResult  # noqa: E402
+from kernelsvm.commands.tune import Search  # noqa: E402
 from kernelsvm.report.escaping import visible  # noqa: E402
 from kernelsvm.report.traces import Trace, trace_of  # noqa: E402
 

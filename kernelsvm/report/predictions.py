@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from kernelsvm.experiments.predict import Predictions
+from kernelsvm.commands.predict import Predictions
 from kernelsvm.report.escaping import visible
 from kernelsvm.report.formats import to_csv
 

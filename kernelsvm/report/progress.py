@@ -8,10 +8,10 @@ from rich.live import Live
 from rich.spinner import Spinner
 from rich.text import Text
 
+from kernelsvm.monitor import Monitor
 from kernelsvm.report.formats import percent
 from kernelsvm.report.terminal import Terminal
 from kernelsvm.splitting.loop import Run
-from kernelsvm.svm.monitor import Monitor
 
 
 class ProgressDisplay(Monitor):

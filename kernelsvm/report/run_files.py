@@ -6,17 +6,17 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from kernelsvm.experiments.assessment import Assessment
-from kernelsvm.experiments.data import labels_of
-from kernelsvm.experiments.evaluate import evaluation_summary
-from kernelsvm.experiments.run_folder import SUMMARY_NAME
-from kernelsvm.experiments.train import TrainResult
-from kernelsvm.experiments.tune import Search
-from kernelsvm.io.atomic import write_file
-from kernelsvm.report import tables
+from kernelsvm.commands.assessment import Assessment
+from kernelsvm.commands.data import labels_of
+from kernelsvm.commands.evaluate import evaluation_summary
+from kernelsvm.commands.run_folder import SUMMARY_NAME
+from kernelsvm.commands.train import TrainResult
+from kernelsvm.commands.tune import Search
+from kernelsvm.report import facts, tables
 from kernelsvm.report.formats import Table, records_to_csv, to_csv, to_json
 from kernelsvm.report.html import Gallery, Picture, Section, page
 from kernelsvm.report.traces import summed, trace_csv, trace_of
+from kernelsvm.storage.atomic import write_file
 
 REPORT_NAME = "report.html"
 _EXAMPLES = 10
@@ -25,7 +25,7 @@ _EXAMPLES = 10
 def write_run(result: TrainResult, report: bool, search: Search | None = None) -> None:
     folder, record = result.folder, result.record()
     write_file(folder / "trace.csv", trace_csv(result.fit))
-    _write_misclassified(folder, {"train": result.train, "test": result.test})
+    _write_misclassified(folder, {"train": result.quality.train, "test": result.quality.test})
     if search is not None:
         record |= search.summary()
         write_file(folder / "tune.csv", records_to_csv(record["grid"]))
@@ -38,7 +38,7 @@ def write_run(result: TrainResult, report: bool, search: Search | None = None) -
 
 def write_evaluation(folder: Path, assessment: Assessment, image_shape: list[int] | None) -> None:
     _write_misclassified(folder, {"test": assessment})
-    sections = [tables.evaluation_facts(assessment), *_quality(assessment, "test", image_shape)]
+    sections = [facts.evaluation_facts(assessment), *_quality(assessment, "test", image_shape)]
     write_file(folder / REPORT_NAME, page(f"kernelsvm evaluate: {assessment.data.origin}", sections))
     write_file(folder / SUMMARY_NAME, to_json(evaluation_summary(assessment), indent=2))
 
@@ -71,7 +71,9 @@ def _run_page(result: TrainResult, search: Search | None) -> str:
         epochs = "round" if fitted.options.solver == "fbf-fast" else "epoch"
         sections.append(Picture("Convergence", plots.run_plot(trace, epochs), caption))
     sections += _quality(
-        result.test or result.train, "test" if result.test else "train", result.job.split.schema.image_shape
+        result.quality.test or result.quality.train,
+        "test" if result.quality.test else "train",
+        result.job.split.schema.image_shape,
     )
     sections.append(tables.settings_table(result.job.settings))
     title = f"kernelsvm {'tune' if search else 'train'}: {Path(result.job.data.data).name}"

@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from kernelsvm.experiments.run_folder import SUMMARY_NAME
-from kernelsvm.experiments.sweep import SweepResult
-from kernelsvm.io.atomic import write_file
+from kernelsvm.commands.run_folder import SUMMARY_NAME
+from kernelsvm.commands.sweep import SweepResult
 from kernelsvm.report import tables
 from kernelsvm.report.formats import records_to_csv, to_csv, to_json
 from kernelsvm.report.html import Picture, Section, page
 from kernelsvm.report.run_files import REPORT_NAME
 from kernelsvm.report.traces import trace_of
+from kernelsvm.storage.atomic import write_file
 
 
 def write_sweep(folder: Path, result: SweepResult, report: bool) -> None:

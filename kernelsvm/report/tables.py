@@ -5,23 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from kernelsvm.experiments.assessment import Assessment
-from kernelsvm.experiments.batch import RunOutcome
-from kernelsvm.experiments.sweep import SweepResult
-from kernelsvm.experiments.train import TrainResult
-from kernelsvm.experiments.tune import Search
+from kernelsvm.commands.assessment import Assessment
+from kernelsvm.commands.batch import RunOutcome
+from kernelsvm.commands.sweep import SweepResult
+from kernelsvm.commands.train import TrainResult
+from kernelsvm.commands.tune import Search
+from kernelsvm.report.facts import data_facts, error_facts
 from kernelsvm.report.formats import Table, figure, percent
 
 _LARGEST_CONFUSION = 20
 
 
 def run_facts(result: TrainResult) -> Table:
-    fitted, split, summary = result.fit, result.job.split, result.summary()
+    fitted, summary = result.fit, result.summary()
     options, pairs = fitted.options, len(fitted.pairs)
-    data = (
-        f"{result.job.data.data}: {len(split.train):,} training samples, "
-        f"{split.schema.features:,} features, {len(split.classes)} classes"
-    )
     solver = options.solver
     if options.schedule:
         sampling = f" ({options.sampling})" if options.blocks > 1 else ""
@@ -29,8 +26,7 @@ def run_facts(result: TrainResult) -> Table:
     unit = "round" if options.solver == "fbf-fast" else "epoch"
     verdict = "converged" if fitted.converged else f"not converged: {fitted.stop_reason}"
     rows = [
-        ("data", data),
-        ("labels", split.label_choice),
+        *data_facts(result.job.data.data, result.job.split),
         (
             "model",
             f"{options.penalty} penalty, {options.loss} loss, C {options.C:g}, sigma "
@@ -44,18 +40,9 @@ def run_facts(result: TrainResult) -> Table:
         ("lower bound", figure(fitted.lower_bound)),
         ("gap", f"{percent(fitted.gap)}{' in the worst pair' if pairs > 1 else ''} ({verdict})"),
         ("centres", f"{summary['centres']:,}"),
-        ("train errors", errors_of(result.train)),
-        ("test errors", errors_of(result.test) if result.test else "no test set"),
+        *error_facts(result.quality),
     ]
     return Table("", [], [(name, value) for name, value in rows if value], text_columns=2)
-
-
-def errors_of(assessment: Assessment) -> str:
-    return f"{len(assessment.wrong):,} of {len(assessment.targets):,} ({percent(assessment.error_rate)})"
-
-
-def evaluation_facts(assessment: Assessment) -> Table:
-    return Table("", [], [("errors", errors_of(assessment))], text_columns=2)
 
 
 def confusion(assessment: Assessment, split: str) -> Table:

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from kernelsvm.experiments.fitting import Fit
 from kernelsvm.report.formats import to_csv
 from kernelsvm.svm.binary import PairResult
 from kernelsvm.svm.model import class_pairs
+from kernelsvm.training.fitting import Fit
 
 Trace = dict[str, np.ndarray]
 _COLUMNS = ["epoch", "iteration", "seconds", "objective", "lower_bound"]

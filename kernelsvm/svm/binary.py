@@ -7,11 +7,11 @@ from typing import Self
 
 import numpy as np
 
+from kernelsvm.monitor import Monitor
 from kernelsvm.splitting.loop import Run, State, limit_reached, relative_gap, run_until
 from kernelsvm.svm.certificate import Solution
 from kernelsvm.svm.fast.l1 import L1Trainer
 from kernelsvm.svm.fast.l2 import L2Trainer
-from kernelsvm.svm.monitor import Monitor
 from kernelsvm.svm.objective import Objective
 from kernelsvm.svm.options import FitOptions
 from kernelsvm.svm.pair import Pair

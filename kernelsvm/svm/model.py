@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from kernelsvm.splitting.operators import Vector
+from kernelsvm.svm.calibration import Calibration
 from kernelsvm.svm.kernel import Kernel, Points, kernel_product
 from kernelsvm.svm.samples import Indices, Samples
 from kernelsvm.svm.scaling import Scaling
@@ -33,6 +34,7 @@ class Model:
     intercept: Vector
     scaling: Scaling
     sigma: float
+    calibration: Calibration | None = None
 
     @property
     def features(self) -> int:
@@ -85,7 +87,14 @@ class Model:
             margins[second] += score
         return (votes + margins / (3 * (np.abs(margins) + 1))).T
 
+    def probabilities(self, pair_scores: Scores) -> Scores:
+        """Samples × classes. It needs a calibration."""
+        assert self.calibration is not None
+        return self.calibration.probabilities(pair_scores, len(self.classes))
+
     def decide(self, pair_scores: Scores) -> Indices:
+        if self.calibration is not None:
+            return self.probabilities(pair_scores).argmax(axis=1)
         return self.class_scores(pair_scores).argmax(axis=1)
 
     def predict(self, samples: Samples) -> Indices:

@@ -7,7 +7,7 @@ from typing import Any
 
 from kernelsvm.declarations import Declared, byte_size, choice_setting, integer, number, positive, setting
 from kernelsvm.errors import InputError
-from kernelsvm.svm.memory import available_memory
+from kernelsvm.memory import default_budget
 
 SOLVERS = ("fbf", "fbf-fast", "douglas-rachford", "forward-backward", "saddle")
 LOSSES = ("hinge", "squared-hinge", "logistic")
@@ -131,5 +131,4 @@ class FitOptions(Declared):
 
     @property
     def fast_memory(self) -> float:
-        """The fast solver's budget. The default is fixed where it can be, because it affects rounding."""
-        return self.memory or min(2e9, 0.5 * available_memory())
+        return self.memory or default_budget()

@@ -6,8 +6,8 @@ from xml.etree import ElementTree
 import pytest
 from support import PROJECT, WINE
 
-from kernelsvm.experiments.batch_plan import read_plan
-from kernelsvm.experiments.executors.base import Executor
+from kernelsvm.commands.batch_plan import read_plan
+from kernelsvm.executors.base import Executor
 
 CONFIG = """
 [defaults]

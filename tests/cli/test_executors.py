@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 from support import SIX_PAIRS, SMALL, WINE, begun_tasks, coefficients, start, wait_until
 
-from kernelsvm.experiments.executors import open_executor
-from kernelsvm.svm.monitor import Monitor
+from kernelsvm.executors import open_executor
+from kernelsvm.monitor import Monitor
 
 
 def free_port():

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from support import SMALL, WINE, coefficients, start, wait_until
 
-from kernelsvm.io.archive import read_archive
+from kernelsvm.storage.archive import read_archive
 
 PLAIN = ["--solver", "fbf", "--max-epochs", 3, "--no-report"]
 
@@ -26,7 +26,7 @@ def run_with(preamble, *arguments):
 
 def test_a_kill_at_any_moment_leaves_a_whole_file():
     writer = (
-        "import itertools, pathlib, numpy; from kernelsvm.io.archive import write_archive\n"
+        "import itertools, pathlib, numpy; from kernelsvm.storage.archive import write_archive\n"
         "for n in itertools.count(): write_archive(pathlib.Path('f.h5'), "
         "'model', 1, {'a': numpy.full(10**6, n)})"
     )

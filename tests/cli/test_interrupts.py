@@ -11,7 +11,7 @@ import psutil
 import pytest
 from support import SIX_PAIRS, SMALL, WINE, begun_tasks, coefficients, start, wait_until
 
-from kernelsvm.experiments import tune
+from kernelsvm.commands import tune
 
 ENDLESS = ["--tol", 0, "--max-epochs", 10**8, "--no-report", "--checkpoint-every", 0.02]
 
@@ -19,7 +19,7 @@ ENDLESS = ["--tol", 0, "--max-epochs", 10**8, "--no-report", "--checkpoint-every
 SIGNAL_ITSELF = """
 import os, sys
 from kernelsvm.cli import main
-from kernelsvm.io.checkpoint import CheckpointFile
+from kernelsvm.storage.checkpoint import CheckpointFile
 
 number, where, tasks, *arguments = sys.argv[1:]
 

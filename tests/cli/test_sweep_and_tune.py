@@ -6,7 +6,7 @@ from sklearn.model_selection import PredefinedSplit, cross_val_predict
 from support import PROJECT, SMALL, WINE
 
 from kernelsvm import KernelSVC
-from kernelsvm.experiments import tune
+from kernelsvm.commands import tune
 from kernelsvm.svm.kernel import Kernel
 
 

@@ -2,7 +2,7 @@
 
 from kernelsvm.declarations import format_size
 from kernelsvm.errors import InputError
-from kernelsvm.svm.memory import available_memory
+from kernelsvm.memory import available_memory
 from kernelsvm.svm.options import FitOptions
 
 

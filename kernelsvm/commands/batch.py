@@ -1,0 +1,216 @@
+"""batch: many runs through one executor. A failure stays within its run, and finished work is kept."""
+
+import itertools
+import json
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from kernelsvm.commands.batch_plan import Plan, PlannedRun
+from kernelsvm.commands.data import Split, load_split
+from kernelsvm.commands.run_folder import read_summary
+from kernelsvm.commands.settings import DataOptions, RunOptions
+from kernelsvm.commands.train import TrainJob, TrainResult, finish
+from kernelsvm.errors import DivergenceError, InputError, quietly, warn
+from kernelsvm.executors.base import Executor
+from kernelsvm.monitor import Monitor
+from kernelsvm.storage.atomic import make_writable_folder, write_failure
+from kernelsvm.storage.checkpoint import CheckpointFile, Progress
+from kernelsvm.storage.model_file import load_model
+from kernelsvm.svm.gram import GramSource
+from kernelsvm.training.fitting import Fit
+
+Status = Literal["ok", "skipped", "gate_failed", "failed", "interrupted", "not_run"]
+_DataKey = tuple[DataOptions, int]
+
+
+@dataclass(frozen=True)
+class RunOutcome:
+    name: str
+    status: Status
+    folder: Path
+    train: dict[str, Any] | None = None
+    """The run's summary."""
+    message: str | None = None
+
+    def summary(self) -> dict[str, Any]:
+        return {**asdict(self), "folder": str(self.folder)}
+
+
+@dataclass
+class Batch:
+    plan: Plan
+    options: RunOptions
+    folder: Path
+    write_run: Callable[[TrainResult], None]
+    """Writes a finished run's reports, summary.json last."""
+    _outcomes: dict[str, RunOutcome] = field(default_factory=dict)
+    _splits: dict[_DataKey, Split] = field(default_factory=dict)
+
+    @property
+    def outcomes(self) -> list[RunOutcome]:
+        return [
+            self._outcomes.get(run.name) or RunOutcome(run.name, "not_run", self._folder_of(run))
+            for run in self.plan.runs
+        ]
+
+    def run(self, executor: Executor, share_cores: bool, checkpoint_every: float) -> None:
+        waiting: list[tuple[PlannedRun, TrainJob, CheckpointFile]] = []
+        for planned in self.plan.runs:
+            if executor.monitor.stop_requested():
+                return
+            try:
+                job = TrainJob(planned.data, planned.options, self._split(planned))
+                if (summary := self._finished(planned, job)) is not None:
+                    self._judge(planned, summary, "skipped")
+                    continue
+                waiting.append((planned, job, job.checkpoint_in(self._folder_of(planned), checkpoint_every)))
+            except InputError as error:
+                self._conclude(planned, "failed", message=str(error))
+        timed = [entry for entry in waiting if entry[0].options.max_time is not None and not share_cores]
+        untimed = [entry for entry in waiting if entry[0].options.max_time is None or share_cores]
+        self._execute(executor, untimed, exclusive=False)
+        self._execute(executor, timed, exclusive=True)
+
+    def _execute(
+        self, executor: Executor, runs: list[tuple[PlannedRun, TrainJob, CheckpointFile]], exclusive: bool
+    ) -> None:
+        if not runs or executor.monitor.stop_requested():
+            return
+        splits = list({id(job.split): job.split for _, job, _ in runs}.values())
+        tasks = [
+            _Task(
+                next(position for position, split in enumerate(splits) if split is job.split),
+                planned,
+                self._clear_the_way(checkpoint),
+            )
+            for planned, job, checkpoint in runs
+        ]
+        self._report_progress(executor.monitor)
+        for index, fitted in executor.map(
+            _fit_run,
+            (splits, self.options.gram_source),
+            tasks,
+            exclusive=exclusive,
+            keep=lambda index, progress: runs[index][2].keep(progress),
+        ):
+            self._store(*runs[index], fitted)
+            self._report_progress(executor.monitor)
+
+    def _store(
+        self, planned: PlannedRun, job: TrainJob, checkpoint: CheckpointFile, fitted: Fit | Exception
+    ) -> None:
+        if isinstance(fitted, Exception):
+            if isinstance(fitted, DivergenceError):
+                checkpoint.discard()
+            self._conclude(planned, "failed", message=str(fitted))
+            return
+        try:
+            with quietly() as caught:
+                result = finish(job, fitted, checkpoint)
+            for warning in caught:
+                if str(warning.message) != fitted.shortfall:  # the table shows every gap
+                    warn(f"{planned.name}: {warning.message}")
+            self.write_run(result)
+        except InputError as error:
+            self._conclude(planned, "failed", message=str(error))
+        else:
+            self._judge(planned, result.summary(), "ok")
+
+    def _split(self, planned: PlannedRun) -> Split:
+        key = planned.data, planned.options.seed
+        if key not in self._splits:
+            split = load_split(planned.data, planned.options.seed, self.options.cache.folder)
+            same = (other for other in self._splits.values() if _is_same(other, split))
+            self._splits[key] = next(same, split)  # equal data is held, and travels, once
+        return self._splits[key]
+
+    def _finished(self, planned: PlannedRun, job: TrainJob) -> dict[str, Any] | None:
+        """The summary of an earlier run with the same settings and data, if its model is intact."""
+        folder = self._folder_of(planned)
+        record = read_summary(folder)
+        if self.options.force or record is None or record.get("stop_reason") == "interrupted":
+            return None
+        try:
+            # The fingerprint stands for the paths, so that a batch can be moved with its results.
+            stored, wanted = record["settings"], json.loads(json.dumps(job.settings))
+            same = all(
+                stored.get(name) == value for name, value in wanted.items() if name not in ("data", "test")
+            )
+            same &= record["data_fingerprint"] == job.split.fingerprints
+            same &= record["model_checksum"] == load_model(folder)[1]
+        except (InputError, KeyError):
+            return None
+        provenance = ("settings", "data_fingerprint", "model_checksum", "versions")
+        return {key: value for key, value in record.items() if key not in provenance} if same else None
+
+    def _clear_the_way(self, checkpoint: CheckpointFile) -> Progress | None:
+        """What an unfinished run can resume from. An earlier run that can't be continued is moved aside."""
+        folder, progress = checkpoint.path.parent, None
+        record = read_summary(folder)
+        if not self.options.force and (record is None or record.get("stop_reason") == "interrupted"):
+            try:
+                progress = checkpoint.load()
+            except InputError:
+                progress = None
+        if progress is None and folder.is_dir() and any(folder.iterdir()):
+            make_writable_folder(attic := self.folder / "superseded")
+            names = (attic / f"{folder.name}-{number}" for number in itertools.count(1))
+            try:
+                folder.rename(next(name for name in names if not name.exists()))
+            except OSError as error:
+                raise write_failure(attic, error) from None
+        make_writable_folder(folder)
+        return progress
+
+    def _folder_of(self, planned: PlannedRun) -> Path:
+        return self.folder / "runs" / planned.folder_name
+
+    def _judge(self, planned: PlannedRun, summary: dict[str, Any], status: Status) -> None:
+        if summary["stop_reason"] == "interrupted":
+            self._conclude(planned, "interrupted", summary)
+        elif failures := planned.gates.failures(summary):
+            self._conclude(planned, "gate_failed", summary, "; ".join(failures))
+        else:
+            self._conclude(planned, status, summary)
+
+    def _conclude(
+        self,
+        planned: PlannedRun,
+        status: Status,
+        summary: dict[str, Any] | None = None,
+        message: str | None = None,
+    ) -> None:
+        self._outcomes[planned.name] = RunOutcome(
+            planned.name, status, self._folder_of(planned), summary, message
+        )
+
+    def _report_progress(self, monitor: Monitor) -> None:
+        monitor.tasks("runs", len(self._outcomes), len(self.plan.runs))
+
+
+@dataclass(frozen=True)
+class _Task:
+    split: int
+    planned: PlannedRun
+    resume: Progress | None
+
+
+def _fit_run(shared: tuple[list[Split], GramSource], task: _Task, monitor: Monitor) -> Fit | Exception:
+    """The fit, or why it failed."""
+    job = TrainJob(task.planned.data, task.planned.options, shared[0][task.split])
+    try:
+        return job.fit(Executor(monitor), shared[1], monitor.keep, task.resume)
+    except (InputError, DivergenceError) as error:
+        return error
+    except Exception as error:  # whatever it is, it must not stop the other runs
+        return RuntimeError(f"{type(error).__name__}: {error}")
+
+
+def _is_same(first: Split, second: Split) -> bool:
+    return (first.fingerprints, first.classes, first.schema) == (
+        second.fingerprints,
+        second.classes,
+        second.schema,
+    )

@@ -1,0 +1,193 @@
+"""sweep-gamma: step sizes against schedules, on one Gram matrix and under equal budgets."""
+
+import math
+import threading
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from kernelsvm.commands.assessment import assess
+from kernelsvm.commands.data import Split, located
+from kernelsvm.commands.settings import DataOptions, SweepOptions
+from kernelsvm.commands.train import versions
+from kernelsvm.errors import InputError, warn
+from kernelsvm.executors.base import Executor
+from kernelsvm.monitor import Monitor
+from kernelsvm.splitting.loop import State
+from kernelsvm.storage.checkpoint import CHECKPOINT_NAMES, CheckpointFile
+from kernelsvm.svm.binary import PairResult, solve_pair
+from kernelsvm.svm.gram import GramSource
+from kernelsvm.svm.options import FitOptions
+from kernelsvm.svm.pair import Pair
+from kernelsvm.svm.plain.requirements import check_blocks
+from kernelsvm.svm.solvers import resolve
+from kernelsvm.training.resumable import ResumableFits
+from kernelsvm.training.training_set import TrainingSet
+
+DEFAULT_EPOCHS = 100
+_SHARES_OF_THE_LIMIT = (0.25, 0.5, 0.75, 0.99, 1.25)
+"""The default grid. The last shows what happens beyond the limit."""
+_MULTIPLES_OF_THE_DEFAULT = (0.1, 0.3, 1.0, 3.0, 10.0)
+"""The default grid of a method that converges with any step."""
+
+
+@dataclass(frozen=True)
+class SweepPoint:
+    schedule: str
+    result: PairResult
+    train_error_rate: float
+    test_error_rate: float | None
+
+    @property
+    def diverged(self) -> bool:
+        return self.result.run.stop_reason == "diverged"
+
+    def summary(self) -> dict[str, Any]:
+        """Epoch, iteration and seconds are those of the lowest objective. A diverged run has no figures."""
+        run, solution = self.result.run, self.result.solution
+        figures = {
+            "objective": solution.objective,
+            "lower_bound": solution.lower_bound,
+            "epoch": run.best_epoch,
+            "iteration": run.best_iteration,
+            "seconds": run.best_seconds,
+            "train_error_rate": self.train_error_rate,
+            "test_error_rate": self.test_error_rate,
+        }
+        shown = dict.fromkeys(figures) if self.diverged else figures
+        return {
+            "schedule": self.schedule,
+            "gamma": self.result.gamma,
+            "diverged": self.diverged,
+            **shown,
+            "epochs": run.epochs,
+        }
+
+
+@dataclass(frozen=True)
+class SweepResult:
+    points: list[SweepPoint]
+    settings: dict[str, Any]
+    fingerprints: dict[str, str | None]
+    interrupted: bool
+
+    @property
+    def best(self) -> dict[str, SweepPoint | None]:
+        schedules = dict.fromkeys(point.schedule for point in self.points)
+        ranked = sorted((p for p in self.points if not p.diverged), key=lambda p: p.result.solution.objective)
+        return {name: next((p for p in ranked if p.schedule == name), None) for name in schedules}
+
+    def summary(self) -> dict[str, Any]:
+        best = {name: point and point.summary() for name, point in self.best.items()}
+        return {
+            "runs": [point.summary() for point in self.points],
+            "best": best,
+            "interrupted": self.interrupted,
+        }
+
+    def record(self) -> dict[str, Any]:
+        return self.summary() | {
+            "settings": self.settings,
+            "data_fingerprint": self.fingerprints,
+            "versions": versions(),
+        }
+
+
+def sweep_options(options: FitOptions) -> FitOptions:
+    if options.solver == "fbf-fast":
+        raise InputError("--solver fbf-fast has no step size to sweep; sweep-gamma runs the plain solvers")
+    if options.max_epochs is None and options.max_time is None:
+        options = replace(options, max_epochs=DEFAULT_EPOCHS)
+    return resolve(replace(options, gamma="auto"))
+
+
+def sweep_checkpoint(
+    folder: Path, split: Split, options: FitOptions, grid: SweepOptions, every: float
+) -> CheckpointFile:
+    """The limits are among its settings, because all points must have the same budget."""
+    settings = asdict(options) | {"gammas": grid.gammas, "schedules": grid.schedules}
+    del settings["memory"]
+    return split.checkpoint(folder / CHECKPOINT_NAMES["sweep"], settings, every)
+
+
+def sweep(
+    data: DataOptions,
+    split: Split,
+    options: FitOptions,
+    grid: SweepOptions,
+    executor: Executor,
+    gram_source: GramSource,
+    checkpoint: CheckpointFile,
+    resume: bool,
+) -> SweepResult:
+    """If it is interrupted, the result has the finished points, and the checkpoint has the others too."""
+    if len(split.classes) != 2:
+        raise InputError(
+            f"sweep-gamma needs two classes, and {data.data} has "
+            f"{len(split.classes)}; choose two with --classes"
+        )
+    training = TrainingSet.prepare(split.train.samples, split.targets, split.classes, options)
+    for schedule in grid.schedules:
+        check_blocks(len(split.targets), replace(options, schedule=schedule))
+    shared = _SharedPair(training, options.kernel_width, gram_source)
+    steps: list[tuple[float | str, int | None]] = [(gamma, None) for gamma in grid.gammas or ()]
+    steps = steps or [("auto", k) for k in range(len(_SHARES_OF_THE_LIMIT))]
+    tasks = [(replace(options, schedule=s, gamma=gamma), k) for s in grid.schedules for gamma, k in steps]
+    timed = options.max_time is not None and not grid.share_cores
+    fits = ResumableFits(checkpoint.load() if resume else None, checkpoint.keep)
+    fits.run(executor, "sweep points", _run_point, shared, tasks, _had_its_budget, timed)
+    results = {index: result for index, result in fits.results.items() if _had_its_budget(result)}
+    if len(results) < len(tasks):
+        checkpoint.save(fits.progress())
+    for note in dict.fromkeys(
+        note for result in results.values() for note in result.notes if "--gamma" not in note
+    ):
+        warn(note)
+    points = []
+    for index, result in sorted(results.items()):
+        model = training.assemble([result.solution], options.kernel_width)
+        rates = (
+            assess(model, split.train).error_rate,
+            assess(model, split.test).error_rate if split.test else None,
+        )
+        points.append(SweepPoint(str(tasks[index][0].schedule), result, *rates))
+    settings = located(data) | asdict(options) | asdict(grid)
+    return SweepResult(points, settings, split.fingerprints, len(points) < len(tasks))
+
+
+@dataclass
+class _SharedPair:
+    """One Gram matrix a worker thread: runs reorder it in place, so threads can't share it."""
+
+    training: TrainingSet
+    sigma: float
+    gram_source: GramSource
+    by_thread: dict[int, Pair] = field(default_factory=dict)
+
+    def pair(self) -> Pair:
+        if (thread := threading.get_ident()) not in self.by_thread:
+            self.by_thread[thread] = self.training.pair((0, 1), self.sigma, self.gram_source)
+        return self.by_thread[thread]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"by_thread": {}}
+
+
+def _had_its_budget(result: PairResult) -> bool:
+    return result.run.stop_reason != "interrupted"
+
+
+def _run_point(
+    shared: _SharedPair, task: tuple[tuple[FitOptions, int | None], State | None], monitor: Monitor
+) -> PairResult:
+    """A point of the default grid comes as its position, because only a worker has the Gram matrix's norm."""
+    ((options, position), resume), notes = task, []
+    if position is not None:
+        probe = solve_pair(shared.pair(), replace(options, max_epochs=1), Monitor())
+        gamma = probe.step_limit * _SHARES_OF_THE_LIMIT[position]
+        if math.isinf(gamma):
+            gamma = probe.gamma * _MULTIPLES_OF_THE_DEFAULT[position]
+        options, notes = replace(options, gamma=gamma), probe.notes
+    result = solve_pair(shared.pair(), options, monitor, resume)
+    trainer = None if _had_its_budget(result) else result.trainer
+    return replace(result, notes=notes + result.notes, trainer=trainer)

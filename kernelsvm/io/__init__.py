@@ -1,1 +1,0 @@
-"""Files: users' data, the Gram cache, models and checkpoints. Internal."""

@@ -1,0 +1,41 @@
+"""Data in HDF5 files, which includes MATLAB's version 7.3."""
+
+from typing import Any
+
+import h5py
+
+from kernelsvm.errors import InputError
+from kernelsvm.readers.arrays import source_from
+from kernelsvm.readers.dataset import Source, check_declared_size
+from kernelsvm.readers.stream import Stream
+from kernelsvm.storage.archive import HDF5_FAILURES, own_member
+
+
+def read_hdf5(stream: Stream) -> Source:
+    from_matlab = stream.head.startswith(b"MATLAB")
+
+    def load(name: str) -> Any:
+        place = f"{stream.name}, array {name}"
+        try:
+            member = own_member(root, name)
+        except InputError as error:
+            raise InputError(f"{stream.name}: {error}") from None
+        if not isinstance(member, h5py.Dataset) or member.attrs.get("MATLAB_class") in (b"char", b"cell"):
+            advice = "; save it from MATLAB with -v7" if from_matlab else ""
+            raise InputError(f"{place}: is no plain array{advice}")
+        check_declared_size(place, member.shape[:: -1 if from_matlab else 1], member.dtype.itemsize)
+        if member.size and not member.id.get_storage_size():
+            raise InputError(
+                f"{place}: declares a size of {member.shape}, but no data was ever written to it"
+            )
+        return member[...].T if from_matlab else member[...]  # MATLAB stores column by column
+
+    try:
+        with h5py.File(stream.whole(), "r") as root:
+            if "format_version" in root.attrs and "kind" in root.attrs:
+                raise InputError(f"{stream.name}: is a model or checkpoint, where data is expected")
+            return source_from(stream.name, "mat" if from_matlab else "hdf5", list(root), load)
+    except InputError:
+        raise
+    except HDF5_FAILURES as error:
+        raise InputError(f"{stream.name}: the HDF5 file is damaged or truncated ({error})") from None

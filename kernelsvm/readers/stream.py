@@ -1,0 +1,98 @@
+"""Opening a user's file or a pipe, compressed or not."""
+
+import bz2
+import contextlib
+import gzip
+import io
+import lzma
+import os
+import re
+import select
+import sys
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from kernelsvm.errors import InputError
+from kernelsvm.readers.dataset import check_declared_size
+
+_BLOCK = 1 << 20
+_QUIET_SECONDS = 0.2
+_DECOMPRESSORS: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](1AY|\x17rE)": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+
+
+class Stream:
+    """A file's content after decompression. `head` is its beginning, and is read again by `blocks`."""
+
+    def __init__(self, name: str, raw: Any) -> None:
+        self.name, self._file = name, raw
+        self.head = self._read()
+        for magic, decompressor in _DECOMPRESSORS.items():
+            if re.match(magic, self.head):
+                self._file = decompressor(io.BufferedReader(_Rewound(self.head, raw)))
+                self.head = self._read()
+                break
+        self._is_plain_file = self._file is raw and raw.seekable()
+
+    def blocks(self) -> Iterator[bytes]:
+        block = self.head
+        while block:
+            yield block
+            block = self._read()
+
+    def whole(self) -> Any:
+        """A seekable file with all of the content."""
+        if self._is_plain_file:
+            self._file.seek(0)
+            return io.BufferedReader(self._file)
+        content = io.BytesIO()
+        for block in self.blocks():
+            check_declared_size(self.name, [content.tell()], 1)
+            content.write(block)
+        content.seek(0)
+        return content
+
+    def _read(self) -> bytes:
+        """A full block or, from a pipe that has gone quiet, what has come so far."""
+        try:
+            block = self._file.read(_BLOCK)
+            if isinstance(self._file, io.FileIO) and not self._file.seekable() and os.name == "posix":
+                block = bytearray(block)
+                while 0 < len(block) < _BLOCK and select.select([self._file], [], [], _QUIET_SECONDS)[0]:
+                    if not (more := self._file.read(_BLOCK)):
+                        break
+                    block += more
+            return bytes(block)
+        except EOFError:
+            raise InputError(f"{self.name}: the compressed file is truncated") from None
+        except (OSError, zlib.error, lzma.LZMAError) as error:
+            raise InputError(f"{self.name}: the file is damaged or can't be read: {error}") from None
+
+
+@contextlib.contextmanager
+def open_stream(path: str | Path) -> Iterator[Stream]:
+    """`-` is standard input."""
+    try:
+        raw = io.FileIO(sys.stdin.fileno(), closefd=False) if path == "-" else io.FileIO(path)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from None
+    with raw:
+        yield Stream("standard input" if path == "-" else str(path), raw)
+
+
+class _Rewound(io.RawIOBase):
+    """A pipe can't seek, so what was read from it is put back in front."""
+
+    def __init__(self, head: bytes, rest: Any) -> None:
+        self._head, self._rest = io.BytesIO(head), rest
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        return int(self._head.readinto(buffer) or self._rest.readinto(buffer))

@@ -1,0 +1,108 @@
+"""Bytes to lines: encodings and line ends, in one place for every text format."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from kernelsvm.errors import InputError, warn
+from kernelsvm.readers.stream import Stream
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_LONGEST_LINE = 1 << 28
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|^[^\x00-\x7f]{2}$|[^\W\d_][£¥¹³¿¾¼¦¶±¯][^\W\d_]")
+"""What other scripts, and Central European letters, look like when they are read as Windows-1252."""
+
+
+@dataclass(frozen=True)
+class Lines:
+    first: int
+    """The number of the first, counting from 1."""
+    lines: list[str]
+
+
+class Text:
+    """Bytes that are no UTF-8 pass through as surrogates, so that only names and labels need `repair`."""
+
+    def __init__(self, stream: Stream, encoding: str | None) -> None:
+        self.name, self._stream, self._given = stream.name, stream, encoding
+        marked = next((name for mark, name in _MARKS if stream.head.startswith(mark)), None)
+        self._encoding = marked or encoding or _unmarked_encoding(stream)
+        self._warned = False
+        self._rest = self._decode()
+        self.head = Lines(1, [])
+        """Enough lines to tell the format by."""
+        for block in self._rest:
+            self.head.lines.extend(block.lines)
+            if sum(bool(line.strip()) for line in self.head.lines[:1000]) >= 2:
+                break
+        if not any(line.strip() for line in self.head.lines):
+            raise InputError(f"{self.name}: the file is empty")
+
+    def blocks(self) -> Iterator[Lines]:
+        yield self.head
+        yield from self._rest
+
+    def repair(self, cell: str, line: int) -> str:
+        """Decode a name or label from a file in a Windows code page."""
+        if not _UNDECODED.search(cell):
+            return cell
+        guess = cell.encode(errors="surrogateescape").decode("cp1252", "replace")
+        if self._given or "\ufffd" in guess or _NOT_WESTERN.search(guess):
+            raise InputError(
+                f"{self.name}, line {line}: the text is not UTF-8, and its code page can't be told; "
+                "name it with --encoding, such as cp1250, cp1251, gbk or shift-jis"
+            )
+        if not self._warned:
+            warn(
+                f"{self.name} is not UTF-8, and was read as Windows-1252; if "
+                f"{guess!r} is wrong, give --encoding"
+            )
+        self._warned = True
+        return guess
+
+    def _decode(self) -> Iterator[Lines]:
+        errors = "surrogateescape" if self._encoding == "utf-8" else "strict"
+        decoder = io.IncrementalNewlineDecoder(
+            codecs.getincrementaldecoder(self._encoding)(errors), translate=True
+        )
+        number, unfinished = 1, ""
+        try:
+            for block in self._stream.blocks():
+                *lines, unfinished = (unfinished + decoder.decode(block).replace("\ufeff", "")).split("\n")
+                if len(unfinished) > _LONGEST_LINE:
+                    raise InputError(
+                        f"{self.name}, line {number}: longer than the limit, {_LONGEST_LINE:,} characters"
+                    )
+                yield Lines(number, lines)
+                number += len(lines)
+            # Ctrl-Z is how DOS ended a file.
+            yield Lines(number, (unfinished + decoder.decode(b"", final=True)).rstrip("\x1a").split("\n"))
+        except UnicodeError:
+            raise InputError(
+                f"{self.name}: the text is truncated or not {self._encoding}; check --encoding"
+            ) from None
+
+
+def _unmarked_encoding(stream: Stream) -> str:
+    start = stream.head[:4096]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 5 and min(even, odd) <= len(start) / 50:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if even + odd == 1:
+        line = start[: start.index(0)].count(b"\n") + 1
+        raise InputError(f"{stream.name}, line {line}: holds a NUL byte, so it is damaged or no text")
+    if even or odd:
+        raise InputError(
+            f"{stream.name}: not a format that kernelsvm reads; it takes CSV, "
+            "TSV, LIBSVM, .npz, HDF5, .mat and IDX"
+        )
+    return "utf-8"

@@ -1,0 +1,1 @@
+"""Our own files: models, checkpoints and the Gram cache. Internal."""

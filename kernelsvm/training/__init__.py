@@ -1,0 +1,1 @@
+"""The one path to a model: class pairs, folds, search, calibration and resuming. Internal."""

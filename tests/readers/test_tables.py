@@ -1,0 +1,187 @@
+import bz2
+import gzip
+import lzma
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from kernelsvm import InputError, KernelSVMWarning
+from kernelsvm.readers import stream
+from kernelsvm.readers.options import ReadOptions
+from kernelsvm.readers.sources import read_source, stream_for
+
+VALUES = np.random.default_rng(0).normal(size=(30, 3)).round(2) * [1, 100, 1]
+VALUES[:, 1] = VALUES[:, 1].round() + 0.5
+LABELS = ["café", "thé vert"] * 15
+FRAME = pd.DataFrame(VALUES, columns=["a", "b", "c"]).assign(kind=LABELS)
+CLEAN = FRAME.to_csv(index=False)
+BODY = CLEAN.partition("\n")[2]
+
+
+def read(content, **options):
+    Path("file").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return read_source("file", ReadOptions(**options), Path())
+
+
+def for_model(schema, content, **options):
+    Path("new").write_text(content)
+    (part,) = stream_for(schema, "new", ReadOptions(**options), Path(), labelled=True)
+    return part
+
+
+ORDINARY = {
+    "clean": CLEAN,
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.encode("utf-16"),
+    "utf-16 without a mark": CLEAN.encode("utf-16-be"),
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "no last line end": CLEAN.rstrip(),
+    "tabs": FRAME.to_csv(index=False, sep="\t"),
+    "spaces": FRAME.to_csv(index=False, sep=" "),
+    "semicolons and decimal commas": FRAME.to_csv(index=False, sep=";", decimal=","),
+    "quoted decimal commas": FRAME.to_csv(index=False, decimal=","),
+    "excel's hint": "sep=;\n" + FRAME.to_csv(index=False, sep=";"),
+    "all quoted": FRAME.to_csv(index=False, quoting=1),
+    "quoted and padded": FRAME.to_csv(index=False, quoting=1).replace(",", ", "),
+    "padded": CLEAN.replace(",", " ,  "),
+    "blank rows": "\n" + CLEAN.replace("\n", "\n\n,,,\n"),
+    "trailing delimiters": CLEAN.replace("\n", ",\n"),
+    "title": "Tea and coffee, spring 2024\n\n" + CLEAN,
+    "padded title": "Measurements,,,\n,,,\n" + CLEAN,
+    "title without a header": "Measurements\n" + BODY,
+    "comments": "# made, by hand\n# " + CLEAN + "# the end\n",
+    "no header": BODY,
+    "pandas' index": FRAME.to_csv(),
+    "pandas' numbered header": pd.DataFrame(FRAME.values).to_csv(),
+    "R's row names": FRAME.to_csv(index_label=False),
+    "label first": FRAME[["kind", "a", "b", "c"]].to_csv(index=False),
+    "label inside": FRAME[["a", "kind", "b", "c"]].to_csv(index=False, header=False),
+    "gzip": gzip.compress(CLEAN.encode()),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode("utf-16")),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("block", [300, 1 << 22])
+@pytest.mark.parametrize("name", ORDINARY)
+def test_an_ordinary_file_reads_as_the_clean_one(name, block, monkeypatch):
+    monkeypatch.setattr(stream, "_BLOCK", block)
+    source = read(ORDINARY[name])
+    np.testing.assert_array_equal(source.train.samples, VALUES)
+    assert source.train.labels.tolist() == LABELS
+
+
+def test_code_pages():
+    with pytest.warns(KernelSVMWarning, match="Windows-1252"):
+        assert read(CLEAN.encode("cp1252")).train.labels.tolist() == LABELS
+    russian = CLEAN.replace("café", "кофе").replace("thé vert", "чай").encode("cp1251")
+    with pytest.raises(InputError, match=r"line \d.*--encoding"):
+        read(russian)
+    assert read(russian, encoding="cp1251").train.labels[:2].tolist() == ["кофе", "чай"]
+
+
+@pytest.mark.parametrize(
+    ("frame", "column"),
+    [
+        (FRAME.assign(kind=[0, 1] * 15, TARGET=[3, 4, 5] * 10).iloc[:, ::-1], "TARGET"),
+        (FRAME.assign(kind=[0, 1] * 15), "kind"),
+        (FRAME.assign(kind=[0] * 15 + [1] * 15).iloc[:, ::-1], "kind"),
+        (FRAME.rename(columns={"a": "x", "b": "y"}), "kind"),
+    ],
+)
+def test_the_label_column_is_found(frame, column):
+    source = read(frame.to_csv(index=False))
+    assert source.schema.label_column == column and repr(column) in source.label_choice
+    np.testing.assert_array_equal(source.train.samples, frame.drop(columns=column))
+
+
+def edited(line, column, cell, text=CLEAN):
+    rows = [row.split(",") for row in text.splitlines()]
+    rows[line - 1][column - 1 : column] = [] if cell is None else [cell]
+    return "\n".join(map(",".join, rows))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (edited(7, 2, ""), r"line 7, column 2 \('b'\): the value is missing"),
+        (edited(7, 2, "NaN"), "line 7, column 2.*non-finite"),
+        (edited(30, 3, "1e999"), "line 30, column 3.*non-finite"),
+        (edited(2, 1, "abc"), "line 2, column 1.*text in a column of numbers"),
+        (edited(9, 1, "1_0"), "line 9, column 1.*text in a column of numbers"),
+        (edited(5, 2, None), "line 5, column 4: the row has 3 cells"),
+        (edited(2, 2, "1,2"), "line 2, column 5: the row has 5 cells"),
+        (edited(5, 4, ""), "line 5, column 4.*label is missing"),
+        (edited(5, 4, '"café'), "line 5.*quote"),
+        (edited(1, 2, "abc", BODY), "line 1, column 2.*--header"),
+        (edited(1, 2, "", BODY), "line 1, column 2.*missing"),
+        (edited(1, 2, None, BODY), "line 1, column"),
+        ("400,410,420,kind\n" + BODY, "line 1, column 4.*--header yes"),
+        (
+            FRAME.assign(a=[1, 2, 3] * 10, kind=[0, 1] * 15).to_csv(index=False),
+            "both look like classes.*--label",
+        ),
+        (FRAME.assign(note="x").to_csv(index=False), "could each hold the labels.*--ignore"),
+        ('a,b,kind\n"1,234",2,x\n"5,678",3,z\n', "--decimal"),
+        ("a,b,kind\n", "no rows"),
+        (" \n\n", "empty"),
+        (gzip.compress(CLEAN.encode())[:-20], "truncated"),
+        (b"\x80\x04\x95pickled", "pickle"),
+        (bytes(range(256)) * 2, "not a format"),
+        (edited(3, 4, "a\0b"), "line 3.*NUL"),
+    ],
+    ids=range(22),
+)
+def test_a_fault_is_reported_with_its_place(content, message):
+    with pytest.raises(InputError, match=f"^file.*{message}"):
+        read(content)
+
+
+def test_options_settle_what_is_ambiguous():
+    assert read("400,410,420,kind\n" + BODY, header="yes").schema.columns == ["400", "410", "420"]
+    assert read('a,b,kind\n"1,234",2,x\n"5,678",3,z\n', decimal="point").train.samples[0, 0] == 1234
+    assert read(FRAME.assign(note="x").to_csv(index=False), label="-2", ignore="note,0").schema.columns == [
+        "b",
+        "c",
+    ]
+
+
+def test_a_row_id_is_warned_of():
+    with pytest.warns(KernelSVMWarning, match="row id.*--ignore serial"):
+        read(FRAME.assign(serial=range(100, 130)).to_csv(index=False))
+
+
+@pytest.mark.parametrize(
+    ("content", "labelled"),
+    [
+        (FRAME.iloc[:, ::-1].to_csv(), True),
+        (FRAME[["c", "a", "b"]].rename(columns=str.upper).to_csv(index=False, sep=";", decimal=","), False),
+        (BODY, True),
+        (FRAME[["a", "b", "c"]].to_csv(index=False, header=False), False),
+    ],
+    ids=range(4),
+)
+def test_new_columns_are_matched_to_the_model(content, labelled):
+    part = for_model(read(CLEAN).schema, content)
+    np.testing.assert_array_equal(part.samples, VALUES)
+    assert (part.labels is not None) == labelled
+
+
+def test_one_new_row_is_enough():
+    schema = read(CLEAN).schema
+    for content in ("0,1,2", "c,b,a\n2,1,0\n", "0,1,2,café"):
+        assert for_model(schema, content).samples.tolist() == [[0, 1, 2]]
+
+
+def test_new_columns_that_do_not_fit():
+    schema = read(CLEAN).schema
+    with pytest.raises(InputError, match="lacks 1 of the model's 3 features: 'b'"):
+        for_model(schema, FRAME.rename(columns={"b": "bb"}).to_csv(index=False))
+    with pytest.raises(InputError, match="has 2 columns, and the model needs 3"):
+        for_model(schema, "1.5,2\n3,4\n")
+    with pytest.warns(KernelSVMWarning, match="left out: 'extra'"):
+        for_model(schema, FRAME.assign(extra="x").to_csv(index=False))

@@ -5,6 +5,8 @@ BIN := $(VENV)/bin
 # Folders of IDX files for the benchmarks. Without MNIST it is downloaded; without FASHION those cases are skipped.
 MNIST ?= mnist
 FASHION ?= /usr/share/datasets/fashion-mnist
+# A folder of the nineteen tables, which docs/performance.md says how to make. Without it they are skipped.
+TABLES ?=
 SUITES ?=
 
 .PHONY: demo test lint bench reproduce clean
@@ -23,7 +25,7 @@ lint: $(VENV)/.with-lint
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.with-bench
-	$(BIN)/python -m benchmarks --mnist "$(MNIST)" --fashion "$(FASHION)" $(SUITES)
+	$(BIN)/python -m benchmarks --mnist "$(MNIST)" --fashion "$(FASHION)" --tables "$(TABLES)" $(SUITES)
 
 reproduce: $(VENV)/.with-base
 	$(BIN)/kernelsvm sweep-gamma --config configs/thesis-5s.toml

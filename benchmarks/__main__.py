@@ -1,4 +1,4 @@
-"""python -m benchmarks [--mnist DIR] [--fashion DIR] [--repeats N] [SUITE ...]"""
+"""python -m benchmarks [--mnist DIR] [--fashion DIR] [--tables DIR] [--repeats N] [SUITE ...]"""
 
 import argparse
 import importlib
@@ -17,12 +17,13 @@ def main() -> None:
     parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}; default: all")
     parser.add_argument("--mnist", default="mnist", help="a folder of IDX files; default: download it")
     parser.add_argument("--fashion", help="a folder with Fashion-MNIST; without it those cases are skipped")
+    parser.add_argument("--tables", help="a folder with the nineteen tables; without it they are skipped")
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     if unknown := set(arguments.suites) - set(SUITES):
         parser.error(f"no such suite: {', '.join(sorted(unknown))}")
     print(f"{platform.machine()}, {psutil.cpu_count()} cores;", *(f"{k} {v}" for k, v in versions().items()))
-    bench = Bench(arguments.mnist, arguments.fashion, arguments.repeats)
+    bench = Bench(arguments.mnist, arguments.fashion, arguments.repeats, arguments.tables or None)
     for name in arguments.suites or SUITES:
         importlib.import_module(f"benchmarks.{name}").run(bench)
     print(f"\n{bench.met} targets met, {bench.missed} missed")

@@ -35,6 +35,7 @@ class Bench:
     mnist: str
     fashion: str | None
     repeats: int
+    tables: str | None = None
     met: int = 0
     missed: int = 0
 

@@ -48,7 +48,8 @@ def compiled(function: Function) -> Function:
 
 def step(function: Function) -> Function:
     """A part of a compiled loop, which only compiled code can call."""
-    return cast(Function, numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})(function))
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
 
 
 class _Forgiving:

@@ -1,5 +1,7 @@
 """Where class pairs, folds, sweep points and batch runs are run."""
 
+import multiprocessing
+
 from kernelsvm.errors import InputError
 from kernelsvm.executors.base import Executor
 from kernelsvm.monitor import Monitor
@@ -16,7 +18,7 @@ def open_executor(
                 "--scheduler needs Dask: install kernelsvm with its extra, kernelsvm[dask]"
             ) from None
         return ClusterExecutor(monitor, checkpoint_every, scheduler)
-    if jobs == 1:
+    if jobs == 1 or multiprocessing.current_process().daemon:  # a daemon may not have children
         return Executor(monitor)
     from kernelsvm.executors.processes import ProcessExecutor
 

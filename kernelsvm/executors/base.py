@@ -2,6 +2,7 @@
 
 import functools
 import pickle
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, TypeVar
@@ -37,6 +38,8 @@ class Assignment:
 class Executor:
     is_local = True
     """Whether tasks see this machine's memory."""
+    in_process = True
+    """Whether every task runs in this process, so that the caller may as well use threads."""
 
     def __init__(self, monitor: Monitor, checkpoint_every: float = 5.0) -> None:
         self.monitor, self._checkpoint_every = monitor, checkpoint_every
@@ -58,9 +61,11 @@ class Executor:
     ) -> Outcomes[Outcome]:
         """Yields each task's position and outcome, as they finish.
 
-        `shared` travels to each worker once. `exclusive` tasks have a machine to themselves. Once the
-        monitor asks to stop, no task begins, and those that are running are told and return what they have.
-        `keep` is offered the snapshots of running tasks: from a worker, a few between two checkpoints.
+        `shared` travels to each worker once, and not again while further calls pass the same object, so it
+        must not change between them. `exclusive` tasks have a machine to themselves. Once the monitor asks
+        to stop, no task begins, and those that are running are told and return what they have. `keep` is
+        offered the snapshots of running tasks, one at a time: from a worker, a few between two checkpoints.
+        A task may call its monitor from several threads.
         """
         post_every = self._checkpoint_every / 4 if keep else None
         elsewhere = self._hand_out(Assignment(work, shared, tasks, exclusive, keep, post_every))
@@ -80,6 +85,7 @@ class Executor:
 class _OwnTask(Monitor):
     def __init__(self, outer: Monitor, position: int, keep: KeepTask | None) -> None:
         self._outer, self._position, self._keep = outer, position, keep
+        self._keeping = threading.Lock()
 
     def stop_requested(self) -> bool:
         return self._outer.stop_requested()
@@ -89,7 +95,8 @@ class _OwnTask(Monitor):
 
     def keep(self, snapshot: Snapshot) -> None:
         if self._keep is not None:
-            self._keep(self._position, snapshot)
+            with self._keeping:
+                self._keep(self._position, snapshot)
 
 
 class WorkerTask(Monitor):
@@ -97,8 +104,10 @@ class WorkerTask(Monitor):
 
     def __init__(self, post_every: float | None, post: Callable[[bytes], None]) -> None:
         self._pace, self._post = None if post_every is None else Pace(post_every), post
+        self._keeping = threading.Lock()
 
     def keep(self, snapshot: Snapshot) -> None:
-        if self._pace is not None and self._pace.is_due():
-            with self._pace.turn():
-                self._post(pickle.dumps(snapshot()))
+        with self._keeping:
+            if self._pace is not None and self._pace.is_due():
+                with self._pace.turn():
+                    self._post(pickle.dumps(snapshot()))

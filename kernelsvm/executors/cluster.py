@@ -1,192 +1,247 @@
-"""--scheduler: the workers of a Dask cluster. They need kernelsvm installed, and no shared file system."""
+"""--scheduler: the workers of a Dask cluster. They need kernelsvm installed, and no shared file system.
+
+Dask chooses each task's worker, and runs the task again if that worker dies. What it does not do is done
+here: sending the shared data to a worker once, keeping a machine for one task, and taking a task back from a
+worker that paused before it could begin.
+"""
 
 import contextlib
-import logging
+import math
 import time
-import uuid
 from collections import Counter
-from concurrent.futures import CancelledError
-from dataclasses import dataclass
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass, field
 from typing import Any
 
 import distributed
 
 from kernelsvm.errors import InputError
 from kernelsvm.executors.base import Assignment, Executor, Outcomes
-from kernelsvm.executors.cluster_task import Parcel, run_task
+from kernelsvm.executors.cluster_connection import (
+    PATIENCE_SECONDS,
+    POLL_SECONDS,
+    Cluster,
+    WorkerInfo,
+    new_name,
+)
+from kernelsvm.executors.cluster_task import Parcel, copy_key, executing_keys, run_task
 from kernelsvm.monitor import Monitor
 from kernelsvm.pace import Pace
-from kernelsvm.version import __version__
 
-_CONNECT_SECONDS = 4
-_WORKER_SECONDS = 30
-"""How long to wait while the cluster has no workers, or for running tasks to answer a stop."""
-_TRIES = 4
+_MOST_LOST_MACHINES = 4
+"""For one exclusive task. Dask counts the other tasks' losses itself, and by default allows as many."""
+_MOST_FAILED_DELIVERIES = 4
+_SCATTER_SECONDS = 0.5
+"""How long a delivery waits for a worker that has just paused."""
 
 
 class ClusterExecutor(Executor):
     is_local = False
+    in_process = False
 
     def __init__(self, monitor: Monitor, checkpoint_every: float, address: str) -> None:
         super().__init__(monitor, checkpoint_every)
-        self._address = address
-        for name in ("distributed", "distributed.client", "tornado", "asyncio"):
-            logging.getLogger(name).setLevel(logging.CRITICAL)  # their failures reach us as exceptions
-        try:
-            self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, TypeError) as error:
-            raise InputError(
-                f"the Dask scheduler at {address} can't be reached ({error}); check the address, "
-                "or start one with `dask scheduler`"
-            ) from None
+        self.cluster = Cluster(address)
+        self._shared: _SharedData | None = None
 
     def __exit__(self, *details: object) -> None:
-        with contextlib.suppress(OSError):
-            self._client.close(timeout=2)
+        self.cluster.close()
 
     def _hand_out(self, assignment: Assignment) -> Outcomes[Any]:
+        if self._shared is None or self._shared.content is not assignment.shared:
+            self._shared = _SharedData(self.cluster, assignment.shared)
+        with self.cluster.loss_reported():
+            yield from _Dispatch(self.cluster, assignment, self._shared).outcomes(self.monitor)
+
+
+@dataclass
+class _SharedData:
+    """The copies are Dask's data, so they go when this object or its process does."""
+
+    cluster: Cluster
+    content: Any
+    name: str = field(default_factory=new_name)
+    _copies: dict[str, distributed.Future] = field(default_factory=dict)
+    _failures: Counter[str] = field(default_factory=Counter)
+
+    def is_on(self, address: str) -> bool:
+        return address in self._copies and self._copies[address].status == "finished"
+
+    def send_to(self, address: str) -> None:
+        key = copy_key(self.name, address)
         try:
-            if assignment.tasks and self._workers():
-                self._check_installations()
-                yield from self._dispatch(assignment)
-        except (OSError, CancelledError) as error:
-            raise InputError(f"the Dask cluster at {self._address} was lost ({error})") from None
-
-    def _dispatch(self, assignment: Assignment) -> Outcomes[Any]:
-        stop = distributed.Event(_new_name(), client=self._client)
-        waiting, tries, deadline = list(range(len(assignment.tasks)))[::-1], Counter[int](), float("inf")
-        running: list[_Running] = []
-        copies: dict[str, Any] = {}
-        try:
-            while (running or waiting) and time.monotonic() < deadline:
-                workers = self._workers()
-                if self.monitor.stop_requested():
-                    stop.set()
-                    waiting, deadline = [], min(deadline, time.monotonic() + _WORKER_SECONDS * bool(workers))
-                for address in _free(workers, [task.address for task in running], assignment.exclusive):
-                    if waiting and self._deliver(assignment.shared, address, copies):
-                        running.append(self._submit(assignment, waiting.pop(), address, copies, stop.name))
-                time.sleep(0.02)
-                for task in list(running):
-                    if task.future.status == "pending" and task.address in workers:
-                        task.pass_on_snapshot(assignment)
-                        continue
-                    outcome = _fetch(task.future) if task.future.status in ("finished", "error") else None
-                    running.remove(task)
-                    task.release()
-                    if outcome is not None:
-                        yield task.position, outcome.content
-                        continue
-                    waiting.append(task.position)
-                    tries[task.position] += 1
-                    if tries[task.position] >= _TRIES:
-                        raise InputError(
-                            f"a task lost its Dask worker {_TRIES} times, probably for "
-                            "lack of memory; lower --memory"
-                        )
-        finally:
-            if running and self._client.status == "running":
-                stop.set()
-                for task in running:
-                    task.release()
-
-    def _submit(
-        self, assignment: Assignment, position: int, address: str, copies: dict[str, Any], stop: str
-    ) -> "_Running":
-        mailbox = distributed.Variable(_new_name(), client=self._client)
-        mailbox.set(b"")  # or reading it would wait for the first snapshot
-        task, every = Parcel(assignment.tasks[position]), assignment.post_every
-        arguments = assignment.work, copies[address], task, stop, mailbox.name, every
-        future = self._client.submit(run_task, *arguments, pure=False, workers=[address])
-        return _Running(position, address, future, mailbox, None if every is None else Pace(every))
-
-    def _deliver(self, shared: Any, address: str, copies: dict[str, Any]) -> bool:
-        """Each copy has its own key: Dask would drop idle replicas of one key, and send them again."""
-        if address not in copies or copies[address].status != "finished":
-            try:
-                copies[address] = self._client.scatter(
-                    Parcel(shared), workers=[address], hash=False, timeout=2
-                )
-            except (OSError, KeyError):
-                time.sleep(0.5)
-                if address in self._workers():
-                    raise
-                return False
-        return True
-
-    def _workers(self) -> dict[str, tuple[str, int]]:
-        """Each worker's host and thread count. Waits for one, unless the user stops the run."""
-        began = time.monotonic()
-        while True:
-            if self._client.status != "running":
-                raise OSError("its scheduler has gone")
-            threads = self._client.nthreads()
-            if threads or self.monitor.stop_requested():
-                return {
-                    address: (distributed.comm.get_address_host(address), count)
-                    for address, count in threads.items()
-                }
-            if time.monotonic() - began > _WORKER_SECONDS:
-                raise InputError(
-                    f"the Dask scheduler at {self._address} has no workers; start some "
-                    f"with `dask worker {self._address}`"
-                )
-            time.sleep(0.1)
-
-    def _check_installations(self) -> None:
-        def version() -> str:  # nested, so that it travels by value to a worker that lacks kernelsvm
-            try:
-                return str(__import__("kernelsvm").__version__)
-            except ImportError:
-                return "none"
-
-        for address, found in self._client.run(version, on_error="ignore").items():
-            if found != __version__:
-                raise InputError(f"the Dask worker {address} needs kernelsvm {__version__}, and has {found}")
+            sent = self.cluster.client.scatter(
+                {key: Parcel(self.content)}, workers=[address], timeout=_SCATTER_SECONDS
+            )
+        except (OSError, KeyError):  # it has just paused or gone, and its task will go elsewhere
+            self._failures[address] += 1
+            if self._failures[address] > _MOST_FAILED_DELIVERIES:
+                raise
+        else:
+            self._copies[address] = sent[key]
 
 
-def _free(workers: dict[str, tuple[str, int]], busy: list[str], exclusive: bool) -> list[str]:
-    """One address for each task that may begin now."""
-    if exclusive:
-        taken = {workers[address][0] for address in busy if address in workers}
-        return list({host: address for address, (host, _) in workers.items() if host not in taken}.values())
-    slots = (
-        (slot, address)
-        for address, (_, threads) in workers.items()
-        for slot in range(busy.count(address), threads)
-    )
-    return [address for _, address in sorted(slots)]
-
-
-def _new_name() -> str:
-    return f"kernelsvm-{uuid.uuid4().hex}"
-
-
-@dataclass(eq=False)
-class _Running:
+@dataclass
+class _Submitted:
     position: int
-    address: str
-    future: Any
-    mailbox: Any
+    future: distributed.Future
+    outcome: Future[Parcel | None]
+    host: str | None
+    """The machine that it has to itself."""
+    mailbox: distributed.Variable
     """On the scheduler. It holds the task's latest snapshot."""
     pace: Pace | None
 
-    def pass_on_snapshot(self, assignment: Assignment) -> None:
-        if self.pace is not None and self.pace.is_due():
-            with self.pace.turn():
-                posted = self.mailbox.get(timeout=_WORKER_SECONDS)
-            if posted:
-                assignment.receive(self.position, posted)
 
-    def release(self) -> None:
-        if self.future.status != "finished":
-            self.future.cancel()
-        self.mailbox.delete()
+class _Dispatch:
+    """One call of `map`. No more tasks are submitted than can run, so that after a stop none begins."""
+
+    def __init__(self, cluster: Cluster, assignment: Assignment, shared: _SharedData) -> None:
+        self._cluster, self._client = cluster, cluster.client
+        self._assignment, self._shared = assignment, shared
+        self._stop = distributed.Event(new_name(), client=self._client)
+        self._waiting = list(range(len(assignment.tasks)))[::-1]
+        self._submitted: dict[Any, _Submitted] = {}
+        self._lost_machines = Counter[int]()
+        self._workers: dict[str, WorkerInfo] = {}
+        self._on_paused_workers: set[Any] = set()
+        """The keys of tasks that began before their worker paused. They go on."""
+        self._looked_at, self._could_work_at = -math.inf, time.monotonic()
+        self._stopped_at = math.inf
+
+    def outcomes(self, monitor: Monitor) -> Outcomes[Any]:
+        try:
+            while self._waiting or self._submitted:
+                if time.monotonic() - self._looked_at >= POLL_SECONDS:
+                    self._look_after_tasks()
+                if monitor.stop_requested():
+                    self._ask_to_stop()
+                    if not self._can_work() or time.monotonic() - self._stopped_at > PATIENCE_SECONDS:
+                        return
+                self._submit_what_can_run()
+                yield from self._collect()
+                self._pass_on_snapshots()
+        finally:
+            if self._client.status == "running":
+                with contextlib.suppress(OSError):
+                    for task in list(self._submitted.values()):
+                        self._forget(task)
+                    if self._stopped_at < math.inf:
+                        self._stop.clear()  # or the scheduler would remember it for ever
+
+    def _ask_to_stop(self) -> None:
+        self._waiting.clear()
+        if self._stopped_at == math.inf:
+            self._stop.set()
+            self._stopped_at = time.monotonic()
+
+    def _can_work(self) -> bool:
+        return bool(self._on_paused_workers) or any(worker.is_running for worker in self._workers.values())
+
+    def _look_after_tasks(self) -> None:
+        self._workers, self._on_paused_workers = self._cluster.workers(), set()
+        if self._submitted:
+            for address, keys in self._client.processing().items():
+                if address in self._workers and (ours := self._submitted.keys() & keys):
+                    self._look_after_worker(address, ours)
+            self._leave_unusable_machines()
+        self._looked_at = time.monotonic()
+        if self._can_work():
+            self._could_work_at = self._looked_at
+        elif self._looked_at - self._could_work_at > PATIENCE_SECONDS:
+            raise self._cluster.no_workers(paused=bool(self._workers))
+
+    def _look_after_worker(self, address: str, keys: set[Any]) -> None:
+        if self._workers[address].is_running:
+            if not self._shared.is_on(address):
+                self._shared.send_to(address)
+            return
+        if self._shared.is_on(address):
+            executing = self._client.run(executing_keys, workers=[address], on_error="ignore")
+            self._on_paused_workers |= keys.intersection(executing.get(address, keys))
+        for key in keys - self._on_paused_workers:
+            self._take_back(self._submitted[key])
+
+    def _leave_unusable_machines(self) -> None:
+        for key, task in list(self._submitted.items()):
+            if task.host is None or key in self._on_paused_workers or task.future.done():
+                continue
+            there = [worker for worker in self._workers.values() if worker.host == task.host]
+            if not any(worker.is_running for worker in there):
+                self._lost_machines[task.position] += not there
+                if self._lost_machines[task.position] >= _MOST_LOST_MACHINES:
+                    raise _lost_too_often(_MOST_LOST_MACHINES)
+                self._take_back(task)
+
+    def _submit_what_can_run(self) -> None:
+        running = [worker for worker in self._workers.values() if worker.is_running]
+        if self._assignment.exclusive:
+            free = {worker.host for worker in running} - {task.host for task in self._submitted.values()}
+            for host in sorted(free)[: len(self._waiting)]:
+                self._submit(self._waiting.pop(), host)
+            return
+        busy = self._submitted.keys() - self._on_paused_workers
+        room = sum(worker.threads for worker in running) - len(busy)
+        for _ in range(min(room, len(self._waiting))):
+            self._submit(self._waiting.pop(), None)
+
+    def _submit(self, position: int, host: str | None) -> None:
+        assignment, every = self._assignment, self._assignment.post_every
+        mailbox = distributed.Variable(new_name(), client=self._client)
+        if every is not None:
+            mailbox.set(b"")  # or reading it would wait for the first snapshot
+        future = self._cluster.submit(
+            run_task,
+            *(assignment.work, self._shared.name, assignment.tasks[position]),
+            *(self._stop.name, mailbox.name, every),
+            workers=None if host is None else [host],
+        )
+        outcome = self._cluster.in_background(self._client.gather(future, asynchronous=True))
+        pace = None if every is None else Pace(every)
+        self._submitted[future.key] = _Submitted(position, future, outcome, host, mailbox, pace)
+
+    def _collect(self) -> Outcomes[Any]:
+        """Waits a moment for a task to end."""
+        if not self._submitted:
+            time.sleep(POLL_SECONDS)
+        wait([task.outcome for task in self._submitted.values()], POLL_SECONDS, FIRST_COMPLETED)
+        for task in [task for task in self._submitted.values() if task.outcome.done()]:
+            try:
+                outcome = task.outcome.result()
+            except distributed.KilledWorker as error:
+                raise _lost_too_often(error.allowed_failures + 1) from None
+            except Exception:
+                self._cluster.workers()  # one that has just joined may lack kernelsvm
+                raise
+            if outcome is None:
+                self._take_back(task)
+            else:
+                self._forget(task)
+                yield task.position, outcome.content
+
+    def _pass_on_snapshots(self) -> None:
+        for task in self._submitted.values():
+            if task.pace is not None and task.pace.is_due():
+                with task.pace.turn():
+                    posted = task.mailbox.get(timeout=PATIENCE_SECONDS)
+                if posted:
+                    self._assignment.receive(task.position, posted)
+
+    def _take_back(self, task: _Submitted) -> None:
+        self._forget(task)
+        self._waiting.append(task.position)
+
+    def _forget(self, task: _Submitted) -> None:
+        del self._submitted[task.future.key]
+        if not task.outcome.done():
+            task.future.cancel()
+        task.future.release()
+        if task.pace is not None:
+            task.mailbox.delete()
 
 
-def _fetch(future: Any) -> Parcel | None:
-    """None if the result went down with its worker."""
-    try:
-        return future.result(timeout=_WORKER_SECONDS)
-    except (distributed.KilledWorker, CancelledError, TimeoutError):
-        return None
+def _lost_too_often(times: int) -> InputError:
+    return InputError(
+        f"a task lost its Dask worker {times} times, probably for lack of memory; lower --memory, "
+        "or raise the workers' --memory-limit"
+    )

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 from kernelsvm.commands.batch import RunOutcome
 from kernelsvm.report import tables
 from kernelsvm.report.escaping import visible
-from kernelsvm.report.formats import records_to_csv, to_json, to_markdown
+from kernelsvm.report.formats import Table, records_to_csv, to_json, to_markdown
 from kernelsvm.report.html import Picture, Section, page
 from kernelsvm.report.run_files import REPORT_NAME
 from kernelsvm.report.traces import read_trace
@@ -34,10 +34,17 @@ def write_batch(folder: Path, name: str, outcomes: Sequence[RunOutcome], report:
     write_file(folder / "junit.xml", _junit(name, outcomes))
     if not report:
         return
-    from kernelsvm.report.plots import overlay_plot
+    from kernelsvm.report.plots import legend_label, overlay_plot
 
     sections: list[Section] = [table]
-    traces = {o.name: trace for o in outcomes if o.train and (trace := read_trace(o.folder / "trace.csv"))}
+    traces, key = {}, []
+    for row, outcome in enumerate(outcomes, 1):
+        if outcome.train and (trace := read_trace(outcome.folder / "trace.csv")):
+            traces[label := legend_label(outcome.name, row)] = trace
+            if label != outcome.name:
+                key.append([label, outcome.name])
+    if key:
+        sections.append(Table("Key to the plots", ["in the plots", "run"], key, text_columns=2))
     if traces:
         write_file(folder / "traces.png", plot := overlay_plot(traces, log_time=True))
         sections += [
@@ -61,19 +68,15 @@ def _junit(name: str, outcomes: Sequence[RunOutcome]) -> bytes:
     """A run that had finished before counts as passed, as long as it passes its gates."""
     kinds = [_JUNIT_ELEMENTS.get(outcome.status) for outcome in outcomes]
     seconds = [(outcome.train or {}).get("seconds", 0) for outcome in outcomes]
-    counts = {
-        "tests": len(kinds),
-        "failures": kinds.count("failure"),
-        "errors": kinds.count("error"),
-        "skipped": kinds.count("skipped"),
-    }
+    counts = {"tests": len(kinds), "failures": kinds.count("failure"), "errors": kinds.count("error")}
     attributes = {
         "name": visible(name),
         "time": f"{sum(seconds):.3f}",
         **{key: str(count) for key, count in counts.items()},
     }
     root = ElementTree.Element("testsuites", attributes)
-    suite = ElementTree.SubElement(root, "testsuite", attributes)
+    # Jenkins's schema allows `skipped` here, but not on the root.
+    suite = ElementTree.SubElement(root, "testsuite", attributes, skipped=str(kinds.count("skipped")))
     for outcome, kind, time in zip(outcomes, kinds, seconds, strict=True):
         case = ElementTree.SubElement(
             suite, "testcase", name=visible(outcome.name), classname=visible(name), time=f"{time:.3f}"

@@ -3,6 +3,7 @@
 import io
 import itertools
 import logging
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -11,17 +12,17 @@ import numpy as np
 
 logging.getLogger("matplotlib").setLevel(logging.ERROR)  # its notes on font caches are not the user's concern
 
-from matplotlib import colormaps, image, ticker  # noqa: E402
+from matplotlib import colormaps, font_manager, image, ticker  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
 
 from kernelsvm.commands.sweep import SweepResult  # noqa: E402
 from kernelsvm.commands.tune import Search  # noqa: E402
-from kernelsvm.report.escaping import visible  # noqa: E402
 from kernelsvm.report.traces import Trace, trace_of  # noqa: E402
 
 _STYLES = list(itertools.product(["-", "--", ":", "-."], colormaps["tab10"](range(10))))
 _MOST_POINTS = 4000
 _LEGEND_CHARACTERS = 140
+_LABEL_CHARACTERS = 60
 _CURVES: dict[str, Callable[[Trace], np.ndarray]] = {
     "objective": lambda trace: trace["objective"],
     "lowest objective": lambda trace: np.fmin.accumulate(trace["objective"]),
@@ -57,9 +58,19 @@ def run_plot(trace: Trace, epochs: str) -> bytes:
     return _png(figure)
 
 
+def legend_label(name: str, row: int) -> str:
+    """The name, if a legend can show it whole. Otherwise its row's number, and what can be shown of it."""
+    font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
+    drawn = "".join(c if c.isprintable() and font.get_char_index(ord(c)) else "…" for c in name)
+    if drawn == name and len(name) <= _LABEL_CHARACTERS and not name.startswith("#"):
+        return name
+    label = f"#{row} " + re.sub("…+", "…", drawn)
+    return label if len(label) <= _LABEL_CHARACTERS else label[: _LABEL_CHARACTERS - 1] + "…"
+
+
 def overlay_plot(traces: Mapping[str, Trace], log_time: bool = False, curve: str = "objective") -> bytes:
-    """One of `_CURVES` for several runs, against time and against epoch."""
-    names = [visible(name)[:60] for name in traces][: len(_STYLES)]
+    """One of `_CURVES` for several runs, against time and against epoch. Users' names need `legend_label`."""
+    names = list(traces)[: len(_STYLES)]
     columns = max(1, min(4, len(names), _LEGEND_CHARACTERS // (max(map(len, names), default=0) + 8)))
     figure = Figure(figsize=(12, 4 + 0.22 * -(-len(names) // columns)), layout="constrained")
     for axes, column, name in zip(
@@ -175,6 +186,6 @@ def _finish(axes: Any, x: str, y: str) -> None:
 def _png(figure: Figure) -> bytes:
     out = io.BytesIO()
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # glyphs that the font lacks; the tables have the names in full
+        warnings.simplefilter("ignore")  # remarks on the layout and on empty axes are no use to the user
         figure.savefig(out, format="png", dpi=110, metadata=_NO_METADATA)
     return out.getvalue()

@@ -8,6 +8,7 @@ from support import PROJECT, WINE
 
 from kernelsvm.commands.batch_plan import read_plan
 from kernelsvm.executors.base import Executor
+from kernelsvm.report.run_files import write_run
 
 CONFIG = """
 [defaults]
@@ -51,8 +52,9 @@ def test_a_batch_with_failures_and_its_rerun(cli):
     assert [run["name"] for run in runs[:2]] == ["wine,C=1", "wine,C=10"]
     assert runs[1]["train"]["objective"] == cli.train("wine.csv", "-C", 10, "--per-class", 20)["objective"]
     assert all(Path(run["folder"]).parent == Path("out/runs") for run in runs)
-    suite = ElementTree.parse("out/junit.xml").find("testsuite")
-    assert [suite.get(key) for key in ("tests", "failures", "errors")] == ["5", "1", "2"]
+    (suite,) = root = ElementTree.parse("out/junit.xml").getroot()
+    assert [suite.get(key) for key in ("tests", "failures", "errors", "skipped")] == ["5", "1", "2", "0"]
+    assert root.attrib.keys() <= {"name", "time", "tests", "failures", "errors"}  # all that Jenkins allows
     assert list(csv.reader(Path("out/results.csv").read_text().splitlines()))[4][:2] == [
         "'=diverges",
         "failed",
@@ -112,3 +114,23 @@ def test_runs_against_the_clock_get_the_machine(cli, monkeypatch, options, expec
 @pytest.mark.parametrize(("config", "runs"), [("thesis-comparison", 4), ("race", 15), ("quick-check", 4)])
 def test_the_shipped_configs_are_valid(config, runs):
     assert len(read_plan(PROJECT / f"configs/{config}.toml").runs) == runs
+
+
+def test_names_that_a_legend_cannot_show_are_numbered_with_a_key(cli, monkeypatch):
+    from kernelsvm.report import plots
+
+    legends, png = [], plots._png
+
+    def watched(figure):
+        legends.extend([text.get_text() for text in legend.get_texts()] for legend in figure.legends)
+        return png(figure)
+
+    monkeypatch.setattr(plots, "_png", watched)
+    names = ["实验一", "实验二 b", "naïve σ", "x" * 70 + "1", "x" * 70 + "2"]
+    runs = "".join(f"[[runs]]\nname = '{name}'\n" for name in names)
+    Path("b.toml").write_text(f"per-class = 5\n{runs}", encoding="utf-8")
+    monkeypatch.setattr("kernelsvm.cli.experimenting.write_run", lambda result, _: write_run(result, False))
+    statuses(cli, code=0)
+    assert legends[-1] == ["#1 …", "#2 … b", "naïve σ", f"#4 {'x' * 56}…", f"#5 {'x' * 56}…"]
+    key = Path("out/report.html").read_text(encoding="utf-8").partition("Key to the plots")[2]
+    assert key.index("#1") < key.index(names[0]) < key.index("#2") < key.index(names[1])

@@ -160,3 +160,28 @@ def test_a_closed_pipe_is_quiet(cli, arguments, code):
     assert process.returncode == code and (
         err.startswith("Gate failed") and err.count("\n") == 1 if code else err == ""
     )
+
+
+@pytest.mark.parametrize(
+    ("preamble", "cause"),
+    [
+        ("import sys; sys.modules['rich'] = None", "ModuleNotFoundError"),
+        ("import numpy; numpy.bincount = lambda *_, **__: {}['two\\nlines']", "KeyError"),
+        (
+            "import asyncio, numpy\ndef fail(*_, **__): raise asyncio.CancelledError('a\\n\\x1b[2Jb')\n"
+            "numpy.bincount = fail",
+            r"CancelledError: a \x1b[2Jb",
+        ),
+    ],
+)
+def test_an_unexpected_error_is_one_line_and_no_failed_gate(monkeypatch, preamble, cause):
+    monkeypatch.delenv("KERNELSVM_TRACEBACK", raising=False)
+    done = run_with(preamble, "train", WINE)
+    (message,) = done.stderr.splitlines()
+    assert done.returncode == 2 and cause in message and "KERNELSVM_TRACEBACK=1" in message
+
+
+def test_the_traceback_can_be_had(cli, monkeypatch):
+    monkeypatch.setenv("KERNELSVM_TRACEBACK", "1")
+    monkeypatch.setattr("kernelsvm.cli.app.run", lambda *_: 1 / 0)
+    assert "Traceback (most recent call last)" in cli("train", code=2).err

@@ -1,9 +1,11 @@
 """Signals, to real processes."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +42,11 @@ def signalled(number, where, tasks, *arguments):
     done = subprocess.run(command, capture_output=True, text=True, start_new_session=True)
     assert done.returncode == (-9 if number == signal.SIGKILL else 128 + number), done.stderr
     return done
+
+
+def workers_of(process):
+    children = psutil.Process(process.pid).children()
+    return [child for child in children if "popen_loky" in " ".join(child.cmdline())]
 
 
 def trace_without_times(folder):
@@ -175,11 +182,33 @@ def test_a_resumed_sweep_equals_an_unbroken_one(cli, number):
 def test_killing_one_process_ends_the_others(victim):
     process = start("train", WINE, "--solver", "fbf", *ENDLESS, "--jobs", 2, "--out", "run")
     wait_until(lambda: len(list(Path("cache").glob("gram-*.h5"))) >= 2)
-    workers = [
-        child for child in psutil.Process(process.pid).children() if "popen_loky" in " ".join(child.cmdline())
-    ]
+    workers = workers_of(process)
     (process if victim == "parent" else workers[0]).kill()
     err = process.communicate(timeout=60)[1]  # the pipes close only once every worker has gone
     assert len(workers) == 2 and (
         victim == "parent" or (process.returncode == 2 and "worker process was killed" in err)
     )
+
+
+@pytest.mark.parametrize(
+    ("number", "delay"), [(signal.SIGINT, 0.25), (signal.SIGTERM, 0), (signal.SIGKILL, 0)]
+)
+def test_a_signal_while_the_workers_start(number, delay):
+    """The data is larger than a pipe holds, so the parent is still sending it."""
+    options = ["digits", "--solver", "fbf", *ENDLESS, "--jobs", 2, "--out", "run"]
+    process = start("train", *options, start_new_session=True)
+    try:
+        wait_until(lambda: workers_of(process))
+        time.sleep(delay)
+        if number == signal.SIGKILL:
+            workers_of(process)[0].kill()
+        else:
+            os.killpg(process.pid, number)
+        err = process.communicate(timeout=60)[1]
+    finally:
+        process.kill()
+    assert "Traceback" not in err
+    if number == signal.SIGKILL:
+        assert process.returncode == 2 and "worker process was killed" in err
+    else:
+        assert process.returncode == 128 + number and Path("run/checkpoint.h5").exists()

@@ -21,6 +21,11 @@ def identity(label: str) -> Decimal | str:
     return Decimal(label) if is_number(label) else unicodedata.normalize("NFC", label)
 
 
+def unquoted(cell: str) -> str:
+    """Without the single quotes that Weka and Python put around text."""
+    return cell[1:-1] if len(cell) > 2 and cell[0] == cell[-1] == "'" else cell
+
+
 def find_classes(labels: Iterable[str]) -> tuple[str, ...]:
     """The distinct classes, each as first spelled: numbers in numeric order, then text."""
     spellings: dict[Decimal | str, str] = {}
@@ -30,10 +35,20 @@ def find_classes(labels: Iterable[str]) -> tuple[str, ...]:
 
 
 def encode(labels: Iterable[str], classes: Sequence[str]) -> NDArray[np.intp]:
-    """Each label's position in `classes`, or −1."""
-    positions = {identity(label): position for position, label in enumerate(classes)}
-    find = functools.cache(lambda label: positions.get(identity(label), -1))
+    """Each label's position in `classes`, or −1. Quotes and a closing full stop don't hinder a match."""
+    exact = {identity(label): position for position, label in enumerate(classes)}
+    loose = {identity(_bare(label)): position for position, label in enumerate(classes)}
+    find = functools.cache(lambda label: exact.get(identity(label), loose.get(identity(_bare(label)), -1)))
     return np.fromiter(map(find, labels), dtype=np.intp)
+
+
+def _bare(label: str) -> str:
+    return unquoted(label).removesuffix(".")
+
+
+def differ_by_a_full_stop(label: str, name: str) -> bool:
+    """Whether a label that `encode` took for the class `name` is spelled otherwise, quotes aside."""
+    return identity(unquoted(label)) != identity(unquoted(name))
 
 
 def listing(names: Sequence[str], most: int = 12) -> str:

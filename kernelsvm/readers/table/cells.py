@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from kernelsvm.errors import InputError
 from kernelsvm.readers.table.layout import Layout, split_rows
-from kernelsvm.readers.table.numbers import is_missing, is_numeric, to_number
 from kernelsvm.readers.table.regular import parse_regular
 from kernelsvm.readers.text import Lines, Text
+from kernelsvm.svm.encoding.cells import is_missing, is_numeric, to_number
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from kernelsvm.errors import InputError, warn
 from kernelsvm.readers.options import ReadOptions
 from kernelsvm.readers.table.layout import LABEL_NAMES, Layout, same_name
-from kernelsvm.readers.table.numbers import is_missing, to_number
 from kernelsvm.storage.schema import Schema
+from kernelsvm.svm.encoding.cells import is_missing, to_number
 from kernelsvm.svm.labels import listing
 
 

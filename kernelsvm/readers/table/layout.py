@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 from kernelsvm.errors import InputError
 from kernelsvm.readers.options import ReadOptions
-from kernelsvm.readers.table.numbers import decimal_evidence, is_numeric, is_text
 from kernelsvm.readers.text import Text
+from kernelsvm.svm.encoding.cells import decimal_evidence, is_numeric, is_text
 
 LABEL_NAMES = ("label", "class", "target", "y")
 _DELIMITERS = "\t;,| "

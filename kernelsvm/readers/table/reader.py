@@ -13,9 +13,9 @@ from kernelsvm.readers.options import ReadOptions
 from kernelsvm.readers.table.cells import number_in, read_blocks
 from kernelsvm.readers.table.columns import label_at_an_end, label_by_name_or_text, left_out, match_schema
 from kernelsvm.readers.table.layout import Layout, sniff
-from kernelsvm.readers.table.numbers import is_missing, is_text
 from kernelsvm.readers.text import Text
 from kernelsvm.storage.schema import Schema
+from kernelsvm.svm.encoding.cells import is_missing, is_text
 
 _ID_NAME = re.compile(r"(.*[\W_])?(id|index|idx|row|no|nr)\.?|.*[a-z](?-i:I[dD])", re.IGNORECASE)
 

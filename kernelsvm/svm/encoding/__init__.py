@@ -1,0 +1,1 @@
+"""From a table's columns to numeric samples: what each column is, and how it becomes features."""

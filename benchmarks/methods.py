@@ -5,7 +5,8 @@ import numpy as np
 from benchmarks.harness import Bench, row, table
 from kernelsvm.monitor import Monitor
 from kernelsvm.svm.binary import solve_pair
-from kernelsvm.svm.kernel import Kernel
+from kernelsvm.svm.kernel_matrix import KernelMatrix
+from kernelsvm.svm.kernels import Gaussian
 from kernelsvm.svm.options import FitOptions
 from kernelsvm.svm.pair import Pair
 from kernelsvm.svm.solvers import resolve
@@ -15,7 +16,11 @@ SOLVERS = ("fbf", "douglas-rachford", "saddle", "forward-backward")
 
 def run(bench: Bench) -> None:
     problem = bench.images("thesis", (4, 5), 100)
-    pair = Pair(Kernel(problem.X, np.arange(200), 1.0), np.where(problem.y == 5, 1.0, -1.0), np.ones(200))
+    pair = Pair(
+        KernelMatrix(Gaussian(), problem.X, np.arange(200), 1.0),
+        np.where(problem.y == 5, 1.0, -1.0),
+        np.ones(200),
+    )
     table("Solver seconds to come within 1% of the optimum", "loss", "solver", "det", "stoch-10, random")
     for loss in ("hinge", "squared-hinge", "logistic"):
         # A proven lower bound stands for the optimum, which can only make the times longer.

@@ -7,7 +7,8 @@ from scipy.spatial.distance import cdist
 
 from benchmarks.harness import Bench, ratio, row, table, train_alone
 from kernelsvm.splitting.loop import Limits, run_until
-from kernelsvm.svm.kernel import Kernel
+from kernelsvm.svm.kernel_matrix import KernelMatrix
+from kernelsvm.svm.kernels import Gaussian
 from kernelsvm.svm.objective import Objective
 from kernelsvm.svm.options import FitOptions
 from kernelsvm.svm.pair import Pair
@@ -43,7 +44,7 @@ def run(bench: Bench) -> None:
     y = np.where(problem.y == 5, 1.0, -1.0)
     K, kernel = (
         np.exp(-cdist(problem.X, problem.X, "sqeuclidean") / 2),
-        Kernel(problem.X, np.arange(len(y)), 1.0),
+        KernelMatrix(Gaussian(), problem.X, np.arange(len(y)), 1.0),
     )
     pairs = {dtype: Pair(kernel, y, np.ones(len(y))) for dtype in ("float64", "float32")}
     header = "schedule", "NumPy, ms an epoch", "float64, speed-up", "float32, speed-up", "tracing, %"
@@ -51,7 +52,7 @@ def run(bench: Bench) -> None:
     for schedule, targets in TARGETS.items():
         options = {dtype: resolve(FitOptions(schedule=schedule, gamma=GAMMA, dtype=dtype)) for dtype in pairs}
         trainers = {
-            dtype: PlainTrainer(pair, Objective(y, pair.weights), options[dtype], None)
+            dtype: PlainTrainer(pair, Objective(y, pair.weights), options[dtype], lambda: False, None)
             for dtype, pair in pairs.items()
         }
         tracing: list[float] = []

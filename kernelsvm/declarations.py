@@ -2,6 +2,7 @@
 
 import csv
 import dataclasses
+import functools
 import math
 import numbers
 import os
@@ -52,7 +53,17 @@ class Declared:
 
     @classmethod
     def declarations(cls) -> dict[str, Declaration]:
-        return {f.name: Declaration(f.name, f.default, **f.metadata) for f in dataclasses.fields(cls)}
+        return dict(_declarations(cls))  # type: ignore[arg-type]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.declarations()}
+
+
+@functools.cache
+def _declarations(cls: type[Declared]) -> dict[str, Declaration]:
+    declared = (field for field in dataclasses.fields(cls) if field.metadata)
+    return {field.name: Declaration(field.name, field.default, **field.metadata) for field in declared}
 
 
 def setting(default: Any, parse: Parser, group: str, metavar: str, help: str) -> Any:

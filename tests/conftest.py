@@ -14,6 +14,7 @@ from kernelsvm.cli import main
 def _own_folders(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("KERNELSVM_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setenv("KERNELSVM_TRACEBACK", "1")
     for name in ("FORCE_COLOR", "TTY_COMPATIBLE", "TTY_INTERACTIVE"):
         monkeypatch.delenv(name, raising=False)
 

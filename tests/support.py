@@ -16,6 +16,7 @@ from sklearn.svm import SVC
 
 from kernelsvm import InputError
 from kernelsvm.storage.archive import read_archive
+from kernelsvm.storage.checkpoint import progress_from
 
 PROJECT = Path(__file__).parents[1]
 BUNDLED = PROJECT / "kernelsvm/readers/bundled/mnist-4-5.npz"
@@ -114,7 +115,12 @@ def wait_until(condition, seconds=90):
 
 def begun_tasks(folder="run", name="checkpoint.h5"):
     try:
-        return read_archive(Path(folder, name), "checkpoint", 1)[0]["tasks"]
+        return {
+            str(index): state
+            for index, state in progress_from(
+                read_archive(Path(folder, name), "checkpoint", 2)[0]
+            ).tasks.items()
+        }
     except InputError:
         return {}
 

@@ -21,7 +21,7 @@ from kernelsvm.report import tables
 from kernelsvm.report.run_files import write_run
 from kernelsvm.storage.checkpoint import CHECKPOINT_NAMES
 from kernelsvm.svm.options import FitOptions
-from kernelsvm.svm.solvers import resolve
+from kernelsvm.svm.solvers import resolve, warn_of_idle_options
 
 _SETTINGS = DataOptions, FitOptions, Gates, RunOptions, CheckpointOptions, OutputOptions
 
@@ -55,7 +55,8 @@ def tune(session: Session, values: dict[str, Any]) -> int:
 def _train(session: Session, values: dict[str, Any], grid: TuneOptions | None) -> int:
     terminal = session.configure(values)
     data = DataOptions.pick(values)
-    options = resolve(FitOptions.pick(values))
+    warn_of_idle_options(given := FitOptions.pick(values))
+    options = resolve(given)
     run, keeping, gates = RunOptions.pick(values), CheckpointOptions.pick(values), Gates.pick(values)
     with (
         claimed(run, "tune" if grid else "train", keeping.resume) as folder,

@@ -20,9 +20,11 @@ from kernelsvm.svm.gram import GramSource
 from kernelsvm.svm.options import FitOptions
 from kernelsvm.svm.pair import Pair
 from kernelsvm.svm.plain.requirements import check_blocks
-from kernelsvm.svm.solvers import resolve
+from kernelsvm.svm.solvers import SOLVERS, resolve
 from kernelsvm.training.resumable import ResumableFits
+from kernelsvm.training.solved import SolvedPairs
 from kernelsvm.training.training_set import TrainingSet
+from kernelsvm.training.width_notes import width_notes
 
 DEFAULT_EPOCHS = 100
 _SHARES_OF_THE_LIMIT = (0.25, 0.5, 0.75, 0.99, 1.25)
@@ -94,8 +96,10 @@ class SweepResult:
 
 
 def sweep_options(options: FitOptions) -> FitOptions:
-    if options.solver == "fbf-fast":
-        raise InputError("--solver fbf-fast has no step size to sweep; sweep-gamma runs the plain solvers")
+    if options.solver in SOLVERS and "gamma" not in SOLVERS[options.solver].defaults:
+        raise InputError(
+            f"--solver {options.solver} has no step size to sweep; sweep-gamma runs the plain solvers"
+        )
     if options.max_epochs is None and options.max_time is None:
         options = replace(options, max_epochs=DEFAULT_EPOCHS)
     return resolve(replace(options, gamma="auto"))
@@ -105,7 +109,7 @@ def sweep_checkpoint(
     folder: Path, split: Split, options: FitOptions, grid: SweepOptions, every: float
 ) -> CheckpointFile:
     """The limits are among its settings, because all points must have the same budget."""
-    settings = asdict(options) | {"gammas": grid.gammas, "schedules": grid.schedules}
+    settings = options.settings | {"gammas": grid.gammas, "schedules": grid.schedules}
     del settings["memory"]
     return split.checkpoint(folder / CHECKPOINT_NAMES["sweep"], settings, every)
 
@@ -126,32 +130,35 @@ def sweep(
             f"sweep-gamma needs two classes, and {data.data} has "
             f"{len(split.classes)}; choose two with --classes"
         )
-    training = TrainingSet.prepare(split.train.samples, split.targets, split.classes, options)
+    earlier = checkpoint.load() if resume else None
+    format_1 = earlier is not None and earlier.began_in_format == 1
+    training = TrainingSet.prepare(
+        split.train.samples, split.targets, split.classes, options, format_1=format_1
+    )
     for schedule in grid.schedules:
         check_blocks(len(split.targets), replace(options, schedule=schedule))
-    shared = _SharedPair(training, options.kernel_width, gram_source)
+    shared = _SharedPair(training, gram_source)
     steps: list[tuple[float | str, int | None]] = [(gamma, None) for gamma in grid.gammas or ()]
     steps = steps or [("auto", k) for k in range(len(_SHARES_OF_THE_LIMIT))]
     tasks = [(replace(options, schedule=s, gamma=gamma), k) for s in grid.schedules for gamma, k in steps]
     timed = options.max_time is not None and not grid.share_cores
-    fits = ResumableFits(checkpoint.load() if resume else None, checkpoint.keep)
-    fits.run(executor, "sweep points", _run_point, shared, tasks, _had_its_budget, timed)
+    fits = ResumableFits(earlier, checkpoint.keep, "sweep points", len(tasks))
+    fits.run(executor, _run_point, shared, dict(enumerate(tasks)), _had_its_budget, timed)
     results = {index: result for index, result in fits.results.items() if _had_its_budget(result)}
     if len(results) < len(tasks):
         checkpoint.save(fits.progress())
-    for note in dict.fromkeys(
-        note for result in results.values() for note in result.notes if "--gamma" not in note
-    ):
+    notes = [note for result in results.values() for note in result.notes if "--gamma" not in note]
+    for note in dict.fromkeys(notes + width_notes(training)):
         warn(note)
     points = []
     for index, result in sorted(results.items()):
-        model = training.assemble([result.solution], options.kernel_width)
+        model = training.assemble(SolvedPairs.of([0], [result], [training.members(0)]))
         rates = (
             assess(model, split.train).error_rate,
             assess(model, split.test).error_rate if split.test else None,
         )
         points.append(SweepPoint(str(tasks[index][0].schedule), result, *rates))
-    settings = located(data) | asdict(options) | asdict(grid)
+    settings = located(data) | options.settings | asdict(grid)
     return SweepResult(points, settings, split.fingerprints, len(points) < len(tasks))
 
 
@@ -160,13 +167,12 @@ class _SharedPair:
     """One Gram matrix a worker thread: runs reorder it in place, so threads can't share it."""
 
     training: TrainingSet
-    sigma: float
     gram_source: GramSource
     by_thread: dict[int, Pair] = field(default_factory=dict)
 
     def pair(self) -> Pair:
         if (thread := threading.get_ident()) not in self.by_thread:
-            self.by_thread[thread] = self.training.pair((0, 1), self.sigma, self.gram_source)
+            self.by_thread[thread] = self.training.pair(0, self.gram_source)
         return self.by_thread[thread]
 
     def __getstate__(self) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import importlib.metadata
 import platform
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from kernelsvm.storage.model_file import MODEL_NAME, SavedModel, save_model
 from kernelsvm.svm.gram import GramSource
 from kernelsvm.svm.labels import typed
 from kernelsvm.svm.options import FitOptions
+from kernelsvm.svm.solvers import solver_of
 from kernelsvm.training.fitting import Fit, fit
 from kernelsvm.training.training_set import TrainingSet
 from kernelsvm.version import __version__
@@ -32,20 +33,28 @@ class TrainJob:
 
     @property
     def settings(self) -> dict[str, Any]:
-        return located(self.data) | asdict(self.options)
+        return located(self.data) | self.options.settings
 
     def checkpoint_in(self, folder: Path, every: float) -> CheckpointFile:
         return self.split.checkpoint(folder / CHECKPOINT_NAMES["train"], fixed_settings(self.options), every)
 
     def fit(self, executor: Executor, gram_source: GramSource, keep: Keep, resume: Progress | None) -> Fit:
         split = self.split
-        training = TrainingSet.prepare(split.train.samples, split.targets, split.classes, self.options)
+        training = TrainingSet.prepare(
+            split.train.samples,
+            split.targets,
+            split.classes,
+            self.options,
+            format_1=resume is not None and resume.began_in_format == 1,
+        )
         return fit(training, self.options, executor, gram_source, keep, resume)
 
 
 def fixed_settings(options: FitOptions) -> dict[str, Any]:
     """Those that a resumed fit must share with its checkpoint."""
-    return {name: value for name, value in asdict(options).items() if name not in _MAY_CHANGE_ON_RESUME}
+    return {name: value for name, value in options.settings.items() if name not in _MAY_CHANGE_ON_RESUME} | {
+        "solver": solver_of(options).state
+    }
 
 
 def run_job(
@@ -73,7 +82,7 @@ class TrainResult:
         return {
             "solver": fitted.options.solver,
             "schedule": fitted.options.schedule,
-            "gamma": min((pair.gamma for pair in fitted.pairs if pair.gamma), default=None),
+            "gamma": fitted.gamma,
             **fitted.certificate,
             "stop_reason": fitted.stop_reason,
             "epochs": fitted.epochs,
@@ -82,6 +91,7 @@ class TrainResult:
             "classes": typed(fitted.model.classes),
             "model": str(self.folder / MODEL_NAME),
             **self.quality.summary(),
+            "kernel": fitted.model.kernel.name,
             "scale": fitted.model.scaling.method,
             "notes": fitted.notes,
         }
@@ -108,6 +118,6 @@ def finish(job: TrainJob, fitted: Fit, checkpoint: CheckpointFile) -> TrainResul
 
 def versions() -> dict[str, str]:
     libraries = {
-        name: importlib.metadata.version(name) for name in ("numpy", "scipy", "h5py", "scikit-learn")
+        name: importlib.metadata.version(name) for name in ("numpy", "scipy", "numba", "h5py", "scikit-learn")
     }
     return {"kernelsvm": __version__, "python": platform.python_version(), **libraries}

@@ -9,15 +9,14 @@ import numpy as np
 from kernelsvm.commands.data import Split, by_class
 from kernelsvm.commands.settings import TuneOptions
 from kernelsvm.commands.train import fixed_settings
-from kernelsvm.errors import DivergenceError, InputError, warn
+from kernelsvm.errors import InputError, warn
 from kernelsvm.executors.base import Executor
 from kernelsvm.monitor import Monitor
 from kernelsvm.splitting.loop import State
 from kernelsvm.storage.checkpoint import CHECKPOINT_NAMES, CheckpointFile, Progress
-from kernelsvm.svm.binary import solve_pair
-from kernelsvm.svm.certificate import Solution
 from kernelsvm.svm.options import FitOptions
 from kernelsvm.svm.samples import Indices, Samples
+from kernelsvm.training.fitting import fit
 from kernelsvm.training.training_set import TrainingSet
 
 
@@ -126,25 +125,16 @@ def _along_C(shared: _Folds, task: tuple[float, int], monitor: Monitor) -> State
     """Errors and convergence for each C. Each fit starts from the last, and reuses its kernel values."""
     (sigma, fold), options = task, shared.options
     kept, held = np.flatnonzero(shared.fold_of != fold), np.flatnonzero(shared.fold_of == fold)
-    largest = replace(options, C=shared.C_grid[-1])
-    training = TrainingSet.prepare(shared.samples[kept], shared.targets[kept], shared.classes, largest)
-    solutions: list[list[Solution]] = [[] for _ in shared.C_grid]
-    converged = [True] * len(shared.C_grid)
-    for classes in training.pairs:
-        pair, warm = training.pair(classes, sigma), None
-        for position, C in enumerate(shared.C_grid):
-            result = solve_pair(pair, replace(options, C=C, sigma=sigma), monitor, warm=warm)
-            if monitor.stop_requested():
-                return None
-            if result.run.stop_reason == "diverged":
-                raise DivergenceError(
-                    f"the step size --gamma {result.gamma:g} diverged at C = {C:g}, "
-                    f"sigma = {sigma:g}; use --gamma auto"
-                )
-            solutions[position].append(warm := result.solution)
-            converged[position] &= result.run.stop_reason == "converged"
+    models, converged = [], []
+    for C in shared.C_grid:
+        own = replace(options, C=C, sigma=sigma, kernel_gamma=None)
+        training = TrainingSet.prepare(shared.samples[kept], shared.targets[kept], shared.classes, own)
+        fitted = fit(training, own, Executor(monitor))
+        if monitor.stop_requested():
+            return None
+        models.append(fitted.model)
+        converged.append(fitted.converged)
     samples, targets = shared.samples[held], shared.targets[held]
-    models = (training.assemble(found, sigma) for found in solutions)
     errors = [(model.predict(samples) != targets).sum() for model in models]
     return {"errors": np.array(errors), "converged": np.array(converged)}
 

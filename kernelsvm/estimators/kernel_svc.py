@@ -3,7 +3,6 @@
 import numbers
 import os
 import warnings
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 
@@ -49,6 +48,9 @@ class KernelSVC(ClassifierMixin, BaseEstimator):
         solver: str = "auto",
         tol: float = 1e-3,
         *,
+        kernel: str = "gaussian",
+        degree: int = 3,
+        coef0: float = 1.0,
         loss: str = "hinge",
         kernel_gamma: float | None = None,
         class_weight: str | dict[Any, float] | None = None,
@@ -71,6 +73,7 @@ class KernelSVC(ClassifierMixin, BaseEstimator):
         self.solver = solver
         self.tol = tol
         self.loss, self.kernel_gamma, self.class_weight = loss, kernel_gamma, class_weight
+        self.kernel, self.degree, self.coef0 = kernel, degree, coef0
         self.schedule = schedule
         self.sampling = sampling
         self.algorithm = algorithm
@@ -98,7 +101,7 @@ class KernelSVC(ClassifierMixin, BaseEstimator):
         if fitted.shortfall:
             warnings.warn(fitted.shortfall, ConvergenceWarning, stacklevel=2)
         columns = self.feature_names_in_.tolist() if hasattr(self, "feature_names_in_") else None
-        record = {"settings": asdict(options), **fitted.certificate, "label_kind": classes.dtype.kind}
+        record = {"settings": options.settings, **fitted.certificate, "label_kind": classes.dtype.kind}
         self._adopt(SavedModel(fitted.model, Schema("array", samples.shape[1], columns), record), classes)
         self.n_iter_ = fitted.epochs
         return self
@@ -158,8 +161,11 @@ class KernelSVC(ClassifierMixin, BaseEstimator):
         self.objective_, self.lower_bound_ = record["objective"], record["lower_bound"]
         self.gap_, self.converged_ = record["gap"], record["converged"]
         self.centres_ = saved.model.centres
-        self.dual_coef_ = saved.model.coef
         self.intercept_ = saved.model.intercept
+
+    @property
+    def dual_coef_(self) -> NDArray[np.float64]:
+        return self._model.dense_coef
 
     @property
     def _model(self) -> Model:

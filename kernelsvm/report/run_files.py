@@ -15,8 +15,9 @@ from kernelsvm.commands.tune import Search
 from kernelsvm.report import facts, tables
 from kernelsvm.report.formats import Table, records_to_csv, to_csv, to_json
 from kernelsvm.report.html import Gallery, Picture, Section, page
-from kernelsvm.report.traces import summed, trace_csv, trace_of
+from kernelsvm.report.traces import summed, trace_csv
 from kernelsvm.storage.atomic import write_file
+from kernelsvm.svm.solvers import solver_of
 
 REPORT_NAME = "report.html"
 _EXAMPLES = 10
@@ -65,10 +66,10 @@ def _run_page(result: TrainResult, search: Search | None) -> str:
             tables.search_table(search),
             Picture("Heat map", heat_map, "The model is refitted with the boxed values."),
         ]
-    if trace := summed([trace_of(pair) for pair in fitted.pairs]):
+    if trace := summed(list(fitted.solved.traces())):
         caption = "The optimum lies between the objective and the lower bound."
-        caption += " Class pairs are summed, epoch by epoch." * (len(fitted.pairs) > 1)
-        epochs = "round" if fitted.options.solver == "fbf-fast" else "epoch"
+        caption += " Class pairs are summed, epoch by epoch." * (len(fitted.model.classes) > 2)
+        epochs = solver_of(fitted.options).epoch_name
         sections.append(Picture("Convergence", plots.run_plot(trace, epochs), caption))
     sections += _quality(
         result.quality.test or result.quality.train,

@@ -12,25 +12,28 @@ from kernelsvm.commands.train import TrainResult
 from kernelsvm.commands.tune import Search
 from kernelsvm.report.facts import data_facts, error_facts
 from kernelsvm.report.formats import Table, figure, percent
+from kernelsvm.svm.kernels import KERNELS
+from kernelsvm.svm.options import FitOptions
+from kernelsvm.svm.solvers import solver_of
 
 _LARGEST_CONFUSION = 20
 
 
 def run_facts(result: TrainResult) -> Table:
     fitted, summary = result.fit, result.summary()
-    options, pairs = fitted.options, len(fitted.pairs)
+    options, pairs = fitted.options, len(fitted.solved.pairs)
     solver = options.solver
     if options.schedule:
         sampling = f" ({options.sampling})" if options.blocks > 1 else ""
         solver += f", {options.schedule}{sampling}, step {figure(summary['gamma'], '.4g')}"
-    unit = "round" if options.solver == "fbf-fast" else "epoch"
+    unit = solver_of(options).epoch_name
     verdict = "converged" if fitted.converged else f"not converged: {fitted.stop_reason}"
     rows = [
         *data_facts(result.job.data.data, result.job.split),
         (
             "model",
-            f"{options.penalty} penalty, {options.loss} loss, C {options.C:g}, sigma "
-            f"{options.kernel_width:.4g}, {fitted.model.scaling.method} scaling",
+            f"{options.penalty} penalty, {options.loss} loss, C {options.C:g}, {kernel_of(options)}, "
+            f"{fitted.model.scaling.method} scaling" + ", weighted columns" * bool(options.column_weights),
         ),
         (
             "solver",
@@ -43,6 +46,14 @@ def run_facts(result: TrainResult) -> Table:
         *error_facts(result.quality),
     ]
     return Table("", [], [(name, value) for name, value in rows if value], text_columns=2)
+
+
+def kernel_of(options: FitOptions) -> str:
+    values = options.settings | {"sigma": None if options.kernel_gamma else options.kernel_width}
+    given = [name for name in KERNELS[options.kernel].takes if values[name] is not None]
+    return ", ".join(
+        [f"{options.kernel} kernel", *(f"{name.replace('_', ' ')} {values[name]:.4g}" for name in given)]
+    )
 
 
 def confusion(assessment: Assessment, split: str) -> Table:

@@ -6,31 +6,24 @@ from pathlib import Path
 import numpy as np
 
 from kernelsvm.report.formats import to_csv
-from kernelsvm.svm.binary import PairResult
+from kernelsvm.svm.binary import TRACE_COLUMNS, PairResult, Trace
 from kernelsvm.svm.model import class_pairs
+from kernelsvm.svm.solvers import solver_of
 from kernelsvm.training.fitting import Fit
 
-Trace = dict[str, np.ndarray]
-_COLUMNS = ["epoch", "iteration", "seconds", "objective", "lower_bound"]
+_COLUMNS = list(TRACE_COLUMNS)
 
 
 def trace_of(result: PairResult) -> Trace:
-    """Bounds along the way may be float32 estimates, so none is shown above the certified one."""
-    trace = {
-        name: np.array(result.run.trace.get(name, []))
-        for name in dict.fromkeys([*_COLUMNS, *result.run.trace])
-    }
-    trace["lower_bound"] = np.clip(trace["lower_bound"], 0, result.solution.lower_bound)
-    trace["lower_bound"][-1:] = result.solution.lower_bound
-    return trace
+    return result.trace()
 
 
 def trace_csv(fitted: Fit) -> str:
     classes = fitted.model.classes
-    columns = _COLUMNS + ["objective_v"] * (fitted.options.solver == "fbf")
+    columns = _COLUMNS + list(solver_of(fitted.options).traces)
     rows: list[tuple[object, ...]] = [(*columns, "pair") if len(classes) > 2 else tuple(columns)]
-    for (first, second), result in zip(class_pairs(len(classes)), fitted.pairs, strict=True):
-        trace, pair = trace_of(result), (f"{classes[first]} v {classes[second]}",) * (len(classes) > 2)
+    for (first, second), trace in zip(class_pairs(len(classes)), fitted.solved.traces(), strict=True):
+        pair = (f"{classes[first]} v {classes[second]}",) * (len(classes) > 2)
         rows += [
             (*row, *pair)
             for row in zip(*(trace[name].tolist() for name in columns if name in trace), strict=True)

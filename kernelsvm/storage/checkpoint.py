@@ -1,26 +1,34 @@
 """Checkpoints: the state of every task that has begun, and what run it belongs to."""
 
+import itertools
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from kernelsvm.declarations import flag_of
 from kernelsvm.errors import InputError, warn
 from kernelsvm.pace import Pace
 from kernelsvm.splitting.loop import State
-from kernelsvm.storage.archive import read_archive, write_archive
+from kernelsvm.storage.archive import Tree, read_archive, write_archive
+from kernelsvm.storage.packing import pack, unpack
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CHECKPOINT_NAMES = {"train": "checkpoint.h5", "tune": "checkpoint-tune.h5", "sweep": "checkpoint-sweep.h5"}
 """Their tasks are class pairs, folds and sweep points. The refit of tune keeps train's checkpoint."""
+_SINCE_FORMAT_2 = {"kernel": "gaussian", "column_weights": None}
+"""What format 1 implies for the settings that it lacks."""
 
 
 @dataclass
 class Progress:
     tasks: dict[int, State] = field(default_factory=dict)
     seconds: float = 0.0
+    began_in_format: int = FORMAT_VERSION
+    """`--scale auto` chose differently in format 1, and a run must end on the problem that it began."""
 
 
 Keep = Callable[[Callable[[], Progress]], None]
@@ -36,13 +44,22 @@ class CheckpointFile:
     """Those that must not change when a run resumes."""
     pace: Pace
     _warned: bool = False
+    _packed: dict[int, tuple[State, bytes]] = field(default_factory=dict)
+    """A state that has not changed since the last time is not packed again."""
 
     def save(self, progress: Progress) -> None:
+        for index, state in progress.tasks.items():
+            if index not in self._packed or self._packed[index][0] is not state:
+                self._packed[index] = state, pack(state)
+        parts = [self._packed[index][1] for index in progress.tasks]
         tree = {
             "fingerprint": self.fingerprint,
             "settings": json.dumps(self.settings),
             "seconds": progress.seconds,
-            "tasks": {str(index): state for index, state in progress.tasks.items()},
+            "began_in_format": progress.began_in_format,
+            "task_indices": np.array(list(progress.tasks), dtype=np.int64),
+            "task_ends": np.cumsum([0, *map(len, parts)]),
+            "task_states": np.frombuffer(b"".join(parts), np.uint8),
         }
         write_archive(self.path, "checkpoint", FORMAT_VERSION, tree)
 
@@ -64,13 +81,23 @@ class CheckpointFile:
         if tree["fingerprint"] != self.fingerprint:
             raise InputError(f"{self.path}: the checkpoint comes from other training data{advice}")
         given = json.loads(json.dumps(self.settings))
-        for name, stored in json.loads(tree["settings"]).items():
+        added = {name: value for name, value in _SINCE_FORMAT_2.items() if name in given}
+        for name, stored in (added | json.loads(tree["settings"])).items():
             if stored != given.get(name):
                 raise InputError(
                     f"{self.path}: the checkpoint comes from other settings: {flag_of(name)} was {stored} "
                     f"and is now {given.get(name)}{advice}"
                 )
-        return Progress({int(index): state for index, state in tree["tasks"].items()}, tree["seconds"])
+        return progress_from(tree)
 
     def discard(self) -> None:
         self.path.unlink(missing_ok=True)
+
+
+def progress_from(tree: Tree) -> Progress:
+    if "tasks" in tree:  # format 1 has a group for each
+        return Progress({int(index): state for index, state in tree["tasks"].items()}, tree["seconds"], 1)
+    ends = itertools.pairwise(tree["task_ends"])
+    states = [unpack(tree["task_states"][start:end].tobytes()) for start, end in ends]
+    tasks = dict(zip(tree["task_indices"].tolist(), states, strict=True))
+    return Progress(tasks, tree["seconds"], tree["began_in_format"])

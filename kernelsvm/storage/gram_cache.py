@@ -15,7 +15,7 @@ from kernelsvm.errors import InputError
 from kernelsvm.storage.archive import HDF5_FAILURES, read_archive, write_archive
 from kernelsvm.storage.atomic import make_writable_folder, remove_leftovers, write_failure
 from kernelsvm.svm.gram import Gram, build_gram
-from kernelsvm.svm.kernel import Kernel
+from kernelsvm.svm.kernel_matrix import KernelMatrix
 
 _FORMAT_VERSION = 1
 _ENTRY = re.compile(r"gram-[0-9a-f]{32}\.h5")
@@ -54,8 +54,8 @@ class GramCache:
     def folder(self) -> Path:
         return cache_folder(self.given_folder)
 
-    def __call__(self, kernel: Kernel, dtype: str, notes: list[str]) -> Gram:
-        path = self.folder / f"gram-{_key(kernel, dtype)}.h5"
+    def __call__(self, matrix: KernelMatrix, dtype: str, notes: list[str]) -> Gram:
+        path = self.folder / f"gram-{_key(matrix, dtype)}.h5"
         if os.path.exists(path):  # noqa: PTH110 (Path.exists raises where the folder can't be searched)
             try:
                 tree, _ = read_archive(path, "Gram matrix", _FORMAT_VERSION)
@@ -66,7 +66,7 @@ class GramCache:
                 return Gram(tree["matrix"], tree["norm"])
             except InputError as error:
                 notes.append(f"{error}. This cache entry was rebuilt")
-        gram = build_gram(kernel, dtype, notes)
+        gram = build_gram(matrix, dtype, notes)
         if (size := gram.matrix.nbytes + 10_000) <= self.capacity:
             try:
                 make_writable_folder(self.folder)
@@ -113,10 +113,10 @@ def _remove(path: Path) -> None:
         raise write_failure(path, error) from None
 
 
-def _key(kernel: Kernel, dtype: str) -> str:
-    """The kernel's points are the data after scaling and division by σ, so they stand for all three."""
-    values = kernel.points().values
-    digest = hashlib.sha256(f"{dtype}{values.shape}".encode())
+def _key(matrix: KernelMatrix, dtype: str) -> str:
+    """The points are the data after scaling, so they stand for both."""
+    values = matrix.points().values
+    digest = hashlib.sha256(f"{matrix.kernel.state()}{dtype}{values.shape}".encode())
     for array in (values.data, values.indices, values.indptr) if sparse.issparse(values) else (values,):
         digest.update(array.data)
     return digest.hexdigest()[:32]

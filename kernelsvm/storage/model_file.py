@@ -9,13 +9,14 @@ import numpy as np
 from scipy import sparse
 
 from kernelsvm.errors import InputError
-from kernelsvm.storage.archive import read_archive, write_archive
+from kernelsvm.storage.archive import Tree, read_archive, write_archive
 from kernelsvm.storage.schema import Schema
 from kernelsvm.svm.calibration import Calibration
+from kernelsvm.svm.kernels import kernel_from
 from kernelsvm.svm.model import Model
 from kernelsvm.svm.scaling import Scaling
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MODEL_NAME = "model.h5"
 
 
@@ -29,25 +30,7 @@ class SavedModel:
 
 def save_model(path: Path, saved: SavedModel) -> str:
     """Returns the checksum."""
-    model, centres = saved.model, saved.model.centres
-    if sparse.issparse(centres):
-        centres = {
-            name: np.asarray(getattr(centres, name)) for name in ("data", "indices", "indptr", "shape")
-        }
-    schema = asdict(saved.schema)
-    tree = {
-        "classes": model.classes,
-        "centres": centres,
-        "coef": model.coef,
-        "intercept": model.intercept,
-        "scaling": vars(model.scaling),
-        "kernel": {"name": "gaussian", "sigma": model.sigma},
-        "calibration": model.calibration and vars(model.calibration),
-        "columns": schema.pop("columns"),
-        "schema": json.dumps(schema),
-        "training": json.dumps(saved.training),
-    }
-    return write_archive(path, "model", FORMAT_VERSION, tree)
+    return write_archive(path, "model", FORMAT_VERSION, model_tree(saved))
 
 
 def load_model(path: Path) -> tuple[SavedModel, str]:
@@ -58,25 +41,51 @@ def load_model(path: Path) -> tuple[SavedModel, str]:
         path /= MODEL_NAME
     tree, checksum = read_archive(path, "model", FORMAT_VERSION)
     try:
-        centres = tree["centres"]
-        if isinstance(centres, dict):
-            centres = sparse.csr_array(
-                (centres["data"], centres["indices"], centres["indptr"]), tuple(centres["shape"])
-            )
-            centres.check_format()
-        classes = tuple(tree["classes"])
-        if tree["coef"].shape != (len(classes) * (len(classes) - 1) // 2, centres.shape[0]):
-            raise ValueError("coef")
-        model = Model(
-            classes,
-            centres,
-            tree["coef"],
-            tree["intercept"],
-            Scaling(**tree["scaling"]),
-            tree["kernel"]["sigma"],
-            Calibration(**tree["calibration"]) if "calibration" in tree else None,
-        )
-        schema = Schema(**json.loads(tree["schema"]), columns=tree.get("columns"))
-        return SavedModel(model, schema, json.loads(tree["training"])), checksum
+        return model_from(tree), checksum
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: the model is damaged: its parts don't fit together ({error})") from None
+
+
+def model_tree(saved: SavedModel) -> Tree:
+    """Plain data, as the file holds it: dicts, lists, text, numbers and arrays."""
+    model, schema = saved.model, asdict(saved.schema)
+    return {
+        "classes": list(model.classes),
+        "centres": _plain_matrix(model.centres),
+        "coef": _plain_matrix(model.coef),
+        "intercept": model.intercept,
+        "scaling": dict(vars(model.scaling)),
+        "kernel": model.kernel.state(),
+        "calibration": model.calibration and dict(vars(model.calibration)),
+        "columns": schema.pop("columns"),
+        "schema": json.dumps(schema),
+        "training": json.dumps(saved.training),
+    }
+
+
+def model_from(tree: Tree) -> SavedModel:
+    """From a `model_tree` of any format version: each only adds to the one before."""
+    classes, centres, coef = tuple(tree["classes"]), _matrix_from(tree["centres"]), _matrix_from(tree["coef"])
+    if coef.shape != (len(classes) * (len(classes) - 1) // 2, centres.shape[0]):
+        raise ValueError("coef")
+    calibration = Calibration(**tree["calibration"]) if tree.get("calibration") else None
+    scaling, kernel = Scaling(**tree["scaling"]), kernel_from(tree["kernel"])
+    model = Model(classes, centres, coef, tree["intercept"], scaling, kernel, calibration)
+    schema = Schema(**json.loads(tree["schema"]), columns=tree.get("columns"))
+    return SavedModel(model, schema, json.loads(tree["training"]))
+
+
+def _plain_matrix(matrix: Any) -> Any:
+    if not sparse.issparse(matrix):
+        return matrix
+    return {name: np.asarray(getattr(matrix, name)) for name in ("data", "indices", "indptr", "shape")}
+
+
+def _matrix_from(stored: Any) -> Any:
+    if not isinstance(stored, dict):
+        return stored
+    matrix = sparse.csr_array((stored["data"], stored["indices"], stored["indptr"]), tuple(stored["shape"]))
+    matrix.check_format()
+    return matrix

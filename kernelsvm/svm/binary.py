@@ -2,7 +2,7 @@
 
 import time
 from contextlib import nullcontext
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -10,17 +10,20 @@ import numpy as np
 from kernelsvm.monitor import Monitor
 from kernelsvm.splitting.loop import Run, State, limit_reached, relative_gap, run_until
 from kernelsvm.svm.certificate import Solution
-from kernelsvm.svm.fast.l1 import L1Trainer
-from kernelsvm.svm.fast.l2 import L2Trainer
 from kernelsvm.svm.objective import Objective
 from kernelsvm.svm.options import FitOptions
 from kernelsvm.svm.pair import Pair
-from kernelsvm.svm.plain.trainer import PlainTrainer
-from kernelsvm.svm.solvers import limits_of
+from kernelsvm.svm.solvers import limits_of, solver_of
 from kernelsvm.svm.threads import own_threads
 from kernelsvm.svm.trainer import Trainer
 
+Trace = dict[str, np.ndarray]
+TRACE_COLUMNS = ("epoch", "iteration", "seconds", "objective", "lower_bound")
+
 _CERTIFICATE_TRIES = 6
+_FAR_MISS = 0.4
+"""Estimates that were off by this share of --tol need more precision, not just more rounds."""
+_LOWER_AIM = 0.6
 
 
 @dataclass(frozen=True)
@@ -50,8 +53,16 @@ class PairResult:
         reached = limit_reached(self.run, limits_of(options))
         return self.run.stop_reason in ("converged", "stalled") or reached in ("max_epochs", "max_time")
 
+    def trace(self) -> Trace:
+        """Bounds along the way may be float32 estimates, so none is shown above the certified one."""
+        columns = dict.fromkeys([*TRACE_COLUMNS, *self.run.trace])
+        trace = {name: np.array(self.run.trace.get(name, [])) for name in columns}
+        trace["lower_bound"] = np.clip(trace["lower_bound"], 0, self.solution.lower_bound)
+        trace["lower_bound"][-1:] = self.solution.lower_bound
+        return trace
+
     def state(self) -> State:
-        return {**vars(self), "solution": asdict(self.solution), "run": _run_state(self.run)}
+        return {**vars(self), "solution": dict(vars(self.solution)), "run": _run_state(self.run)}
 
     @classmethod
     def from_state(cls, state: State) -> Self:
@@ -67,7 +78,7 @@ def solve_pair(
 ) -> PairResult:
     """`options` must be resolved. `resume` is a result's state, or one that `monitor` was offered."""
     objective = Objective(pair.labels, options.C * pair.weights, options.loss, options.penalty)
-    limits = limits_of(options)
+    limits, solver = limits_of(options), solver_of(options)
     run = _run_from(resume["run"]) if resume else Run()
     round_began = time.perf_counter()
 
@@ -83,14 +94,8 @@ def solve_pair(
         round_began = time.perf_counter()
         return monitor.stop_requested()
 
-    with own_threads() if options.solver == "fbf-fast" else nullcontext():
-        trainer: Trainer
-        if options.solver == "fbf-fast":
-            trainer = (L1Trainer if options.penalty == "l1" else L2Trainer)(
-                pair, objective, options, pause, warm
-            )
-        else:
-            trainer = PlainTrainer(pair, objective, options, warm)
+    with nullcontext() if solver.holds_gram else own_threads():
+        trainer: Trainer = solver.trainer(options.penalty)(pair, objective, options, pause, warm)
         if resume:
             trainer.restore(resume["trainer"])
         round_began = time.perf_counter()
@@ -102,18 +107,21 @@ def solve_pair(
             if proved or run.stop_reason != "converged":
                 break
             # Rounding flattered the estimates. Go on from the truth, and aim a little lower.
-            trainer.sharpen(much=attempt > 0 or gap - run.gap > 0.4 * options.tol)
+            trainer.sharpen(much=attempt > 0 or gap - run.gap > _FAR_MISS * options.tol)
             run.objective = solution.objective
             run.lower_bound = solution.lower_bound
             run.stop_reason = "stalled"
-            limits = replace(limits, tol=0.6 * limits.tol)
-        notes = trainer.notes + pair.width_notes()
+            limits = replace(limits, tol=_LOWER_AIM * limits.tol)
     if proved and run.stop_reason != "diverged":
         run.stop_reason = "converged"
-        if not solution.coef.any():
-            notes.append("the best model has no centres and gives every sample one class: raise -C")
     state = None if run.stop_reason == "converged" else trainer.state()
-    return PairResult(solution, run, trainer.gamma, trainer.step_limit, notes, state)
+    return PairResult(solution, run, trainer.gamma, trainer.step_limit, trainer.notes, state)
+
+
+def starting_state(coef: np.ndarray, iterations: int) -> State:
+    """What a working-set solver of the ℓ2 penalty can resume from."""
+    trainer = {"coef": coef, "weights": np.abs(coef), "best_weights": np.abs(coef), "iterations": iterations}
+    return {"run": _run_state(Run()), "trainer": trainer}
 
 
 def _run_state(run: Run) -> State:

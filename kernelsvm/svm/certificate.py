@@ -5,8 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernelsvm.splitting.operators import Vector
-from kernelsvm.svm.kernel import Kernel
-from kernelsvm.svm.objective import Objective
+from kernelsvm.svm.objective import Figure, Objective
+from kernelsvm.svm.rows import Estimate, ExactProducts
+
+_LAST_PLACES = 1e-14
+"""The rounding of a float64 product, as a share of the sum of its terms' sizes."""
 
 
 @dataclass(frozen=True)
@@ -21,16 +24,8 @@ class Solution:
     """The dual weights behind the bound."""
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """A kernel product, and a worst-case bound on the rounding error of each entry."""
-
-    values: Vector
-    error: Vector | float
-
-
 def certify(
-    kernel: Kernel,
+    exact: ExactProducts,
     objective: Objective,
     coef: Vector,
     intercept: float,
@@ -50,28 +45,32 @@ def certify(
     if objective.penalty == "l2":
         support = (coef != 0) | (weights != 0)
         at, columns = np.flatnonzero(needs_score & ~support), np.flatnonzero(support)
-        exact_scores[at] = kernel.product(at, columns, coef[columns])
-        both = kernel.symmetric_product(columns, np.c_[coef, signed][columns])
+        exact_scores[at] = exact.product(at, columns, coef[columns])
+        both = exact.symmetric_product(columns, np.c_[coef, signed][columns])
         exact_scores[columns], exact_correlations[columns] = both.T
     else:
         at, columns = np.flatnonzero(needs_score), np.flatnonzero(coef)
-        exact_scores[at] = kernel.product(at, columns, coef[columns])
+        exact_scores[at] = exact.product(at, columns, coef[columns])
         size = np.abs(correlations.values)
         at = np.flatnonzero(size + correlations.error >= max(1, (size - correlations.error).max()))
         columns = np.flatnonzero(weights)
-        exact_correlations[at] = kernel.product(at, columns, signed[columns])
-    return solution_from(objective, coef, intercept, weights, exact_scores, exact_correlations)
+        exact_correlations[at] = exact.product(at, columns, signed[columns])
+    value, bound = bounds_from(
+        objective, coef, intercept, weights, exact_scores, exact_correlations, exact.largest_value()
+    )
+    return Solution(coef, intercept, value, float(bound), weights)
 
 
-def solution_from(
+def bounds_from(
     objective: Objective,
     coef: Vector,
-    intercept: float,
+    intercept: Figure,
     weights: Vector,
     scores: Vector,
     correlations: Vector,
-) -> Solution:
-    """From float64 products. The bound gives way by a few units of their last place."""
+    largest_value: float,
+) -> tuple[Figure, Figure]:
+    """The objective and the lower bound, from float64 products. The bound gives way by their rounding."""
     value = objective.value(coef, scores, intercept)
-    bound = objective.lower_bound(weights, correlations, error=1e-14 * float(weights.sum()))
-    return Solution(coef, intercept, value, min(max(bound * (1 - 1e-14), 0.0), value), weights)
+    error = _LAST_PLACES * largest_value * objective.total(weights)
+    return value, np.clip(objective.lower_bound(weights, correlations, error) * (1 - _LAST_PLACES), 0, value)

@@ -6,8 +6,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from kernelsvm.errors import InputError
 from kernelsvm.splitting import SymmetricMatrix
-from kernelsvm.svm.kernel import Kernel
+from kernelsvm.svm.kernel_matrix import KernelMatrix
 from kernelsvm.svm.samples import Indices
 from kernelsvm.svm.threads import tiles
 
@@ -42,10 +43,12 @@ class Gram:
 
 
 class GramSource(Protocol):
-    def __call__(self, kernel: Kernel, dtype: str, notes: list[str]) -> Gram:
+    def __call__(self, matrix: KernelMatrix, dtype: str, notes: list[str]) -> Gram:
         """Anything that the user should hear of is appended to `notes`."""
 
 
-def build_gram(kernel: Kernel, dtype: str, notes: list[str]) -> Gram:
-    matrix = kernel.matrix(dtype)
-    return Gram(matrix, SymmetricMatrix(matrix).norm)
+def build_gram(matrix: KernelMatrix, dtype: str, notes: list[str]) -> Gram:
+    if not matrix.largest_value() < np.finfo(dtype).max ** 0.5:
+        raise InputError(f"the kernel's values are too large for {dtype}; scale the samples")
+    whole = matrix.whole(dtype)
+    return Gram(whole, SymmetricMatrix(whole).norm)

@@ -8,11 +8,16 @@ weight aᵢ ≥ 0 for each sample. Nothing here touches K: callers pass its prod
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from kernelsvm.splitting import ConvexFunction, Hinge, Logistic, SquaredHinge
 from kernelsvm.splitting.operators import Vector
+from kernelsvm.svm.samples import Indices
+
+Figure = Any
+"""A float or, for a stack of problems, an array."""
 
 _LOSSES = {"hinge": Hinge, "squared-hinge": SquaredHinge, "logistic": Logistic}
 
@@ -22,7 +27,7 @@ class Objective:
     labels: Vector
     """yᵢ, each −1 or +1."""
     costs: Vector
-    """Cᵢ > 0: C times the sample's weight."""
+    """Cᵢ ≥ 0: C times the sample's weight."""
     loss: str = "hinge"
     penalty: str = "l1"
 
@@ -30,35 +35,69 @@ class Objective:
     def loss_function(self) -> ConvexFunction:
         return _LOSSES[self.loss](self.labels, self.costs)
 
-    def value(self, coef: Vector, kernel_coef: Vector, intercept: float = 0.0) -> float:
+    def value(self, coef: Vector, kernel_coef: Vector, intercept: Figure = 0.0) -> Figure:
         """P(c, b), given c and Kc."""
-        penalty = np.abs(coef).sum() if self.penalty == "l1" else 0.5 * (coef * kernel_coef).sum()
-        return self.loss_function(kernel_coef + intercept) + float(penalty)
+        penalty = np.abs(coef) if self.penalty == "l1" else 0.5 * coef * kernel_coef
+        return self._loss(kernel_coef + self._each(intercept)) + self.total(penalty)
 
     def feasible(self, weights: Vector) -> Vector:
         """The weights moved into the dual's domain; with an intercept, that includes yᵀa = 0."""
         weights = np.clip(weights, 0, np.inf if self.loss == "squared-hinge" else self.costs)
-        if self.penalty == "l2":
-            positive = self.labels > 0
-            totals = weights[~positive].sum(), weights[positive].sum()
-            if totals[0] != totals[1]:
-                weights[positive == (totals[1] > totals[0])] *= min(totals) / max(totals)
-        return weights
+        if self.penalty == "l1":
+            return weights
+        positive = self.labels > 0
+        of_first, of_second = self.total(weights * ~positive), self.total(weights * positive)
+        lighter = np.minimum(of_first, of_second)
+        first, second = (lighter / np.maximum(total, 1e-300) for total in (of_first, of_second))
+        return weights * np.where(positive, self._each(second), self._each(first))
 
-    def lower_bound(self, weights: Vector, correlations: Vector, error: float = 0.0) -> float:
+    def lower_bound(self, weights: Vector, correlations: Vector, error: Figure = 0.0) -> Figure:
         """A bound on the optimum, given `feasible` weights a and K(y∘a), each entry to within `error`."""
         if self.penalty == "l1":
             return self._dual_gain(weights / max(1.0, float(np.abs(correlations).max()) + error))
-        curvature = (weights * self.labels * correlations).sum() + error * weights.sum()
-        return self._dual_gain(weights) - 0.5 * float(curvature)
+        curvature = self.total(weights * self.labels * correlations) + error * self.total(weights)
+        return self._dual_gain(weights) - 0.5 * curvature
 
-    def _dual_gain(self, weights: Vector) -> float:
+    def total(self, values: Vector) -> Figure:
+        return float(values.sum())
+
+    def _each(self, figure: Figure) -> Vector | float:
+        """A problem's figure, for each of its samples."""
+        return figure
+
+    def _loss(self, scores: Vector) -> Figure:
+        return self.loss_function(scores)
+
+    def _dual_gain(self, weights: Vector) -> Figure:
         """−Σᵢ (Cᵢ loss)*(−aᵢ)."""
         if self.loss == "hinge":
-            return float(weights.sum())
+            return self.total(weights)
         share = weights / self.costs
         if self.loss == "squared-hinge":
-            return float((weights * (1 - share / 4)).sum())
+            return self.total(weights * (1 - share / 4))
         from scipy.special import entr
 
-        return float((self.costs * (entr(share) + entr(1 - share))).sum())
+        return self.total(self.costs * (entr(share) + entr(1 - share)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class StackedObjective(Objective):
+    """Several ℓ2 problems with the hinge loss, end to end. Each figure is an array, one entry a problem."""
+
+    penalty: str = "l2"
+    starts: Indices
+
+    def total(self, values: Vector) -> Figure:
+        return np.add.reduceat(values, self.starts[:-1])
+
+    def _each(self, figure: Figure) -> Vector | float:
+        return np.repeat(figure, np.diff(self.starts))
+
+    def _loss(self, scores: Vector) -> Figure:
+        return self.total(self.costs * np.maximum(1 - self.labels * scores, 0))
+
+
+def box(labels: Vector, costs: Vector) -> tuple[Vector, Vector]:
+    """The limits of c = y∘a, for the ℓ2 penalty with the hinge loss."""
+    signed = labels * costs
+    return np.minimum(signed, 0), np.maximum(signed, 0)

@@ -1,15 +1,21 @@
 """The settings that decide which model is fitted, and how."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from kernelsvm.declarations import Declared, byte_size, choice_setting, integer, number, positive, setting
 from kernelsvm.errors import InputError
 from kernelsvm.memory import default_budget
+from kernelsvm.svm.kernels import KERNELS, Kernel
+from kernelsvm.svm.kernels.base import Width
+from kernelsvm.svm.scaling import SCALINGS
 
-SOLVERS = ("fbf", "fbf-fast", "douglas-rachford", "forward-backward", "saddle")
+_SOLVERS = ("fbf", "fbf-fast", "smo", "douglas-rachford", "forward-backward", "saddle")
+_KERNEL_SYNONYMS = {"rbf": "gaussian", "poly": "polynomial"}
+_OR_NO_PROOF = "or the problem is not convex and nothing can be proved of the model"
+_LEAST_FLOAT32_TOL = 1e-4
 LOSSES = ("hinge", "squared-hinge", "logistic")
 
 
@@ -42,6 +48,23 @@ def _parse_class_weight(value: Any) -> str | dict[str, float]:
         raise ValueError("must be balanced or LABEL=W,LABEL=W,… with positive weights") from None
 
 
+def _parse_kernel(value: Any) -> str:
+    name = _KERNEL_SYNONYMS.get(str(value), value)
+    if name in ("sigmoid", "tanh"):
+        raise ValueError(f"must be positive semidefinite, {_OR_NO_PROOF}: {', '.join(KERNELS)}")
+    if not isinstance(name, str) or name not in KERNELS:
+        raise ValueError(f"must be one of {', '.join(KERNELS)}")
+    return name
+
+
+def _parse_weights(value: Any) -> tuple[float, ...]:
+    try:
+        return tuple(map(positive, value.split(",") if isinstance(value, str) else value))
+    except (TypeError, ValueError):
+        raise ValueError("must be a list of positive numbers, one for each feature") from None
+
+
+_parse_coef0 = number("a finite number", lambda value: True)
 # A σ outside this range would overflow or underflow when squared.
 parse_width = number("a positive, finite number (between 1e-100 and 1e100)", lambda v: 1e-100 <= v <= 1e100)
 
@@ -50,16 +73,20 @@ parse_width = number("a positive, finite number (between 1e-100 and 1e100)", lam
 class FitOptions(Declared):
     """None stands for "not given", which `kernelsvm.svm.solvers.resolve` needs to know."""
 
-    scale: str = choice_setting(
-        "auto", ("auto", "rms", "standard", "none"), "data", "Scaling, fitted on the training data."
+    scale: str = choice_setting("auto", ("auto", *SCALINGS), "data", "Scaling, fitted on the training data.")
+    column_weights: tuple[float, ...] | None = setting(
+        None, _parse_weights, "data", "W,W,...", "Multiply each scaled feature by its weight, as auto may."
     )
+    kernel: str = setting("gaussian", _parse_kernel, "model", "|".join(KERNELS), "How alike two samples are.")
     C: float = setting(1.0, positive, "model", "C", "Weight of the loss against the penalty.")
     sigma: float | None = setting(
         None, parse_width, "model", "SIGMA", "Kernel width, after scaling. Default: 1."
     )
     kernel_gamma: float | None = setting(
-        None, parse_width, "model", "G", "The kernel width as LIBSVM's gamma, 1/(2 sigma^2)."
+        None, parse_width, "model", "G", "The kernel width as scikit-learn's and LIBSVM's gamma."
     )
+    degree: int = setting(3, integer(1), "model", "N", "Of the polynomial kernel.")
+    coef0: float = setting(1.0, _parse_coef0, "model", "R", "The polynomial kernel's constant term.")
     penalty: str = choice_setting(
         "l1", ("l1", "l2"), "model", "l1 gives the smaller model; l2 is the classic SVM, with an intercept."
     )
@@ -69,9 +96,9 @@ class FitOptions(Declared):
     )
     solver: str = choice_setting(
         "auto",
-        ("auto", *SOLVERS),
+        ("auto", *_SOLVERS),
         "solver",
-        "auto is fbf-fast, unless the loss or an option below needs another.",
+        "auto is fbf-fast for l1 and smo for l2, unless the loss or an option below needs another.",
     )
     schedule: str | None = setting(
         None, parse_schedule, "solver", "det|stoch-K", "All samples at once, or K blocks. Default: det."
@@ -96,7 +123,7 @@ class FitOptions(Declared):
         None,
         ("float64", "float32"),
         "solver",
-        "Precision of stored kernel values. Default: float64; fbf-fast uses float32 while that is enough.",
+        "Precision of stored kernel values. Default: float64; fbf-fast and smo use float32 while that is enough.",
     )
     tol: float = setting(
         1e-3,
@@ -108,22 +135,41 @@ class FitOptions(Declared):
     max_time: float | None = setting(
         None, positive, "stopping", "SECONDS", "Solver time for each class pair."
     )
-    max_epochs: int | None = setting(None, integer(1), "stopping", "N", "Epochs (rounds, for fbf-fast).")
+    max_epochs: int | None = setting(
+        None, integer(1), "stopping", "N", "Epochs (rounds, for fbf-fast and smo)."
+    )
     seed: int = setting(0, integer(0), "run", "N", "Seed of every random choice.")
     memory: int | None = setting(
         None, byte_size, "run", "SIZE", "Memory for kernel values, such as 4GB. Default: set by what is free."
     )
+    max_steps: int | None = None
+    """For each class pair of smo. It has no flag: it serves `SVC`'s max_iter."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.sigma is not None and self.kernel_gamma is not None:
             raise InputError("--sigma and --kernel-gamma both set the kernel width; give only one")
+        if self.coef0 < 0 and "coef0" in KERNELS[self.kernel].takes:
+            raise InputError(
+                f"--coef0 must be at least 0, not {self.coef0:g}: the kernel must be positive semidefinite, "
+                + _OR_NO_PROOF
+            )
 
     @property
     def kernel_width(self) -> float:
+        """σ. For the Gaussian kernel, it follows from a gamma too."""
         if self.kernel_gamma is not None:
             return float((2 * self.kernel_gamma) ** -0.5)
         return self.sigma or 1.0
+
+    def make_kernel(self, norm_ratio: Callable[[], float]) -> Kernel:
+        width = Width(self.sigma or 1.0, self.kernel_gamma, self.degree, self.coef0, norm_ratio)
+        return KERNELS[self.kernel].of(width)
+
+    @property
+    def working_dtype(self) -> str:
+        """What the fast solvers begin in."""
+        return self.dtype or ("float32" if self.tol >= _LEAST_FLOAT32_TOL else "float64")
 
     @property
     def blocks(self) -> int:

@@ -1,42 +1,38 @@
 """One two-class problem, with the kernel values that solving it leaves behind for the next solve."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from kernelsvm.splitting.operators import Vector
-from kernelsvm.svm.fast.rows import RowCache
 from kernelsvm.svm.gram import Gram, GramSource, build_gram
-from kernelsvm.svm.kernel import Kernel, kernel_block
+from kernelsvm.svm.kernel_matrix import KernelMatrix
+from kernelsvm.svm.kernels import Points
+from kernelsvm.svm.rows import Rows
+
+RowSource = Callable[[KernelMatrix, Points, float], Rows]
+"""From a matrix, its points in the precision wanted, and a budget in bytes."""
+
+
+def local_rows(matrix: KernelMatrix, points: Points, budget: float) -> Rows:
+    from kernelsvm.svm.row_cache import RowCache  # it needs Numba, which the plain solvers do without
+
+    return RowCache(matrix, points, budget)
 
 
 @dataclass
 class Pair:
-    kernel: Kernel
+    matrix: KernelMatrix
     labels: Vector
     """Each −1 or +1."""
     weights: Vector
     """What C is multiplied by, sample by sample."""
     gram_source: GramSource = build_gram
+    row_source: RowSource = local_rows
     gram: Gram | None = None
-    row_cache: RowCache | None = None
+    rows: Rows | None = None
 
-    def width_notes(self) -> list[str]:
-        """Says so when the kernel is too narrow or too wide to tell samples apart."""
-        size = self.kernel.size
-        spaced = np.unique(np.linspace(0, size - 1, 128).astype(np.intp))
-        points = self.kernel.points(spaced)
-        block = kernel_block(points, points)
-        if block.min() > 0.995:
-            return ["the kernel matrix is nearly all ones, so all samples look alike: lower --sigma"]
-        if _are_isolated(block) and _are_isolated(kernel_block(points, self.kernel.points())):
-            return [
-                "the kernel matrix is nearly the identity, so the model only memorises its samples: "
-                "raise --sigma, or scale the data"
-            ]
-        return []
-
-
-def _are_isolated(rows: np.ndarray) -> bool:
-    nearest = np.where(rows < 1 - 1e-9, rows, 0).max(axis=1)
-    return bool(np.quantile(nearest, 0.75) < 1e-3)
+    def use_rows(self, dtype: str, budget: float, insisted: bool = False) -> None:
+        """In float64 if float32 can't hold the kernel."""
+        if self.rows is None or self.rows.dtype != dtype:
+            self.rows = None  # frees the old rows before the new ones are made
+            self.rows = self.row_source(self.matrix, self.matrix.safe_points(dtype, insisted), budget)

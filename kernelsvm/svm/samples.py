@@ -64,16 +64,14 @@ def _projection(samples: Samples) -> Vector:
     return np.concatenate(parts)
 
 
-def on_columns(samples: Samples, columns: Indices) -> tuple[Samples, Vector]:
-    """Sparse samples restricted to these sorted columns, and each row's squared norm outside them."""
+def on_columns(samples: Samples, columns: Indices) -> tuple[Samples, Samples]:
+    """Sparse samples restricted to these sorted columns, and the values that they have elsewhere."""
     position = np.searchsorted(columns, samples.indices)
     inside = np.append(columns, -1)[position] == samples.indices
-    count = samples.shape[0]
-    row_of = np.repeat(np.arange(count), np.diff(samples.indptr))
-    pointers = np.append(0, np.cumsum(inside))[samples.indptr]
+    pointers, count = np.append(0, np.cumsum(inside))[samples.indptr], samples.shape[0]
     kept = sparse.csr_array((samples.data[inside], position[inside], pointers), shape=(count, len(columns)))
-    outside = np.bincount(row_of[~inside], np.square(samples.data[~inside], dtype=float), count)
-    return kept, outside.astype(float)
+    others = samples.data[~inside], samples.indices[~inside], samples.indptr - pointers
+    return kept, sparse.csr_array(others, shape=samples.shape)
 
 
 def scale_columns(samples: Samples, factor: float | Vector) -> Samples:

@@ -1,111 +1,136 @@
 """The scaling that is fitted on the training samples and stored in the model."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 
 from kernelsvm.errors import InputError
 from kernelsvm.splitting.operators import Vector
-from kernelsvm.svm.samples import Indices, Samples, row_tiles, scale_columns
-from kernelsvm.svm.threads import spread
+from kernelsvm.svm.columns import Columns, columns_of
+from kernelsvm.svm.samples import Indices, Samples, scale_columns
+
+SCALINGS = ("rms", "standard", "mixed", "robust", "none")
+FORMAT_1_AUTO = "auto, as in format 1"
+"""For a run that format 1 began: the rest of it must be scaled as its start was."""
 
 _LARGEST_VALUE = 1e150
 """Beyond this, squares overflow."""
+_KNEE = 0.25
+"""`robust` is linear within this many standard deviations of the median, and logarithmic beyond."""
+_MANY_COLUMNS = 64
+"""Pixels and word counts come in at least this many columns."""
+_OTHER_UNIT = 50
+"""Values this many times those of the typical column are no word counts, however common the word."""
 
 
 @dataclass(frozen=True)
 class Scaling:
-    """(x − mean) / spread / norm. Sparse samples get no mean: the kernel sees only differences."""
+    """(tamed(x) − mean) / spread / norm. Sparse samples get no mean, and so stay sparse."""
 
     method: str
     norm: float = 1.0
     mean: Vector | None = None
     spread: Vector | None = None
+    median: Vector | None = None
+    knee: Vector | None = None
+    """Where it is positive, tamed(x) = asinh((x − median) / knee). Elsewhere it is x."""
 
     @property
     def factor(self) -> float | Vector:
         return 1 / self.norm if self.spread is None else 1 / (self.spread * self.norm)
 
+    def tamed(self, samples: Samples) -> Samples:
+        if self.knee is None or self.median is None:
+            return samples
+        if sparse.issparse(samples):  # their median is taken to be 0
+            values = _tamed(samples.data, 0.0, self.knee[samples.indices])
+            return sparse.csr_array((values, samples.indices, samples.indptr), shape=samples.shape)
+        return _tamed(samples, self.median, self.knee)
+
     def apply(self, samples: Samples) -> Samples:
+        samples = self.tamed(samples)
         if sparse.issparse(samples):
             return scale_columns(samples, self.factor)
         scaled = np.subtract(samples, 0.0 if self.mean is None else self.mean, dtype=np.float64)
         scaled /= self.norm if self.spread is None else self.spread * self.norm
         return scaled
 
+    def weighted(self, weights: Sequence[float] | Vector) -> Self:
+        """With each scaled column multiplied by its weight."""
+        return replace(self, spread=(1.0 if self.spread is None else self.spread) / np.asarray(weights))
+
+
+def _tamed(values: np.ndarray, median: Vector | float, knee: Vector) -> Vector:
+    return np.where(knee > 0, np.arcsinh((values - median) / np.where(knee > 0, knee, 1)), values)
+
 
 def fit_scaling(method: str, samples: Samples, rows: Indices, weights: Vector) -> Scaling:
     """`rows` and `weights` stand for all of `samples`, with equal rows merged."""
-    columns = (_SparseColumns if sparse.issparse(samples) else _DenseColumns)(samples, rows, weights)
-    low, high = columns.low, columns.high
-    if (peak := max(-low.min(initial=0), high.max(initial=0))) > _LARGEST_VALUE:
+    columns = columns_of(samples, rows, weights)
+    if (peak := max(-columns.low.min(initial=0), columns.high.max(initial=0))) > _LARGEST_VALUE:
         raise InputError(f"the samples hold a value of size {peak:.3g}; the limit is {_LARGEST_VALUE:g}")
-    varies = high > low
-    if method == "none" or not varies.any():
-        return Scaling("standard" if method == "auto" else method)
-    if method == "rms" or (method == "auto" and _suits_rms(columns, varies, samples.shape[1])):
-        squares = columns.mean_of(np.square)
-        # Where we chose the method, a constant column must not widen the kernel.
-        return Scaling("rms", float(np.sqrt(squares.sum(where=varies | (method == "rms")))) or 1.0)
-    mean = np.where(varies, columns.mean_of(lambda values: values), low)
-    deviation = np.sqrt(columns.variance(mean))
-    varies &= deviation > 0
-    norm = float(np.sqrt(max(1, varies.sum())))
-    if isinstance(columns, _DenseColumns):
-        return Scaling("standard", norm, mean, np.where(varies, deviation, 1))
-    spread = np.ones(samples.shape[1])
-    spread[columns.used[varies]] = deviation[varies]
-    return Scaling("standard", norm, None, spread)
+    if method == "none" or not columns.varies.any():
+        return Scaling(method if method in SCALINGS else "standard")
+    if method == "rms":
+        return Scaling("rms", float(np.sqrt(columns.mean_square.sum())) or 1.0)
+    if method not in SCALINGS:
+        if _suited_rms_in_format_1(columns) if method == FORMAT_1_AUTO else _share_a_unit(columns):
+            # Where we chose the method, a constant column must not widen the kernel.
+            return Scaling("rms", float(np.sqrt(columns.mean_square.sum(where=columns.varies))) or 1.0)
+        method = "mixed" if method == "auto" and columns.two_valued.any() else "standard"
+    if method != "robust":
+        return _by_column(method, columns)
+    knee = np.where(columns.two_valued, 0, _KNEE * columns.deviation)
+    taming = Scaling(method, median=columns.everywhere(columns.median(), 0), knee=columns.everywhere(knee, 0))
+    scaling = _by_column(method, columns_of(taming.tamed(samples), rows, weights))
+    return replace(scaling, median=taming.median, knee=taming.knee)
 
 
-class _DenseColumns:
-    def __init__(self, samples: Samples, rows: Indices, weights: Vector) -> None:
-        self._samples, self._rows, self._shares = samples, rows, weights / weights.sum()
-        self._tiles = row_tiles(samples, len(rows))
-        ends = np.concatenate(
-            spread(
-                lambda at: [samples[at].min(axis=0), samples[at].max(axis=0)],
-                row_tiles(samples, len(samples)),
-            )
-        ).astype(float)
-        self.low, self.high = ends.min(axis=0), ends.max(axis=0)
-
-    def mean_of(self, function: Callable[[Vector], Vector]) -> Vector:
-        def share(at: slice) -> Vector:
-            return self._shares[at] @ function(self._samples[self._rows[at]].astype(float, copy=False))
-
-        return np.sum(spread(share, self._tiles), axis=0)
-
-    def variance(self, mean: Vector) -> Vector:
-        return self.mean_of(lambda values: np.square(values - mean))
+def _by_column(method: str, columns: Columns) -> Scaling:
+    """Except under `standard`, a column of two values counts as if they were equally common."""
+    spread, varies = columns.deviation, columns.deviation > 0
+    if method != "standard":
+        spread = np.where(columns.two_valued, (columns.high - columns.low) / 2, spread)
+    spread = np.where(varies, spread, 1)
+    norm = float(np.sqrt(np.square(columns.deviation / spread).sum())) or 1.0
+    return Scaling(method, norm, None if columns.is_sparse else columns.mean, columns.everywhere(spread, 1))
 
 
-class _SparseColumns:
-    """Only the columns that hold a value."""
-
-    def __init__(self, samples: Samples, rows: Indices, weights: Vector) -> None:
-        samples = samples[rows]
-        self.used, self._column = np.unique(samples.indices, return_inverse=True)
-        self._values, self._shares = samples.data, np.repeat(weights / weights.sum(), np.diff(samples.indptr))
-        full = np.bincount(self._column, minlength=len(self.used)) == len(rows)
-        self.low, self.high = np.where(full, np.inf, 0), np.where(full, -np.inf, 0)
-        np.minimum.at(self.low, self._column, self._values)
-        np.maximum.at(self.high, self._column, self._values)
-
-    def mean_of(self, function: Callable[[Vector], Vector]) -> Vector:
-        """`function` must map 0 to 0."""
-        return np.bincount(self._column, self._shares * function(self._values), len(self.used)).astype(float)
-
-    def variance(self, mean: Vector) -> Vector:
-        zeros = np.maximum(1 - self.mean_of(np.ones_like), 0)
-        return self.mean_of(lambda values: np.square(values - mean[self._column])) + zeros * mean**2
-
-
-def _suits_rms(columns: _DenseColumns | _SparseColumns, varies: np.ndarray, width: int) -> bool:
-    """Pixel-like or mostly zeros: standardising would blow up the columns that are nearly empty."""
-    ranges = (columns.high - columns.low)[varies]
-    if width >= 64 and columns.low[varies].min() >= 0 and np.quantile(ranges, 0.25) >= ranges.max() / 4:
+def _share_a_unit(columns: Columns) -> bool:
+    """Pixels, word counts or flags alone. Scaling those one by one would blow up the nearly empty ones."""
+    graded = columns.varies & ~columns.two_valued
+    if _span_one_range(columns) and 2 * graded.sum() >= columns.varies.sum():
         return True
-    return bool(columns.mean_of(lambda values: values != 0)[varies].mean() < 0.5 - 1e-9)
+    if not _are_mostly_zeros(columns):
+        return False
+    if not graded.any():
+        return bool(np.ptp((columns.high - columns.low)[columns.varies]) == 0)
+    if (graded & (columns.filled < 0.5)).sum() < _MANY_COLUMNS:
+        return False
+    typical = np.sqrt(columns.mean_square / columns.filled.clip(min=1e-300))[columns.varies]
+    variances = np.square(columns.deviation[columns.varies])
+    return bool(variances[typical > _OTHER_UNIT * np.median(typical)].sum() < variances.sum() / 2)
+
+
+def _suited_rms_in_format_1(columns: Columns) -> bool:
+    return _span_one_range(columns) or _are_mostly_zeros(columns)
+
+
+def _span_one_range(columns: Columns) -> bool:
+    ranges = (columns.high - columns.low)[columns.varies]
+    is_wide = columns.width >= _MANY_COLUMNS and columns.low[columns.varies].min() >= 0
+    return bool(is_wide and np.quantile(ranges, 0.25) >= ranges.max() / 4)
+
+
+def _are_mostly_zeros(columns: Columns) -> bool:
+    return bool(columns.filled[columns.varies].mean() < 0.5 - 1e-9)
+
+
+def norm_ratio(columns: Columns, factor: float | Vector) -> float:
+    """√2·Σ mean |x − x̄| / √Σ variance of the scaled columns: about ‖x − x'‖₁ where ‖x − x'‖₂ is √2."""
+    factors = columns.own(factor)
+    length = float(np.linalg.norm(columns.deviation * factors))
+    return float(2**0.5 * (columns.about_mean(np.abs) * factors).sum() / length) if length else 1.0

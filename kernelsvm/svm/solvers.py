@@ -1,52 +1,115 @@
-"""Which solver runs, and which combinations can't work."""
+"""What each solver takes and needs, and which one runs. Nothing else compares solvers' names."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from importlib import import_module
+from typing import Any
 
 from kernelsvm.declarations import flag_of
-from kernelsvm.errors import InputError
+from kernelsvm.errors import InputError, warn
 from kernelsvm.splitting.loop import Limits
-from kernelsvm.svm.options import FitOptions
+from kernelsvm.svm.kernels import KERNELS, Gaussian
+from kernelsvm.svm.options import LOSSES, FitOptions
 
-_PLAIN_ONLY = ("schedule", "sampling", "algorithm", "gamma", "init")
+_STEP_DEFAULTS = {"schedule": "det", "sampling": "cyclic", "gamma": "auto", "init": "zeros"}
+
+
+@dataclass(frozen=True)
+class Solver:
+    trainers: dict[str, str]
+    """For each penalty that it takes, "module:class" below kernelsvm.svm. It is imported when it is to run."""
+    losses: tuple[str, ...]
+    defaults: dict[str, str]
+    """The step options that it takes."""
+    holds_gram: bool
+    """Whether it is a plain solver: one that keeps the problem exactly as given, and all of K in memory."""
+    state: str
+    """Solvers that agree in this can go on from each other's checkpoints."""
+    solves_stacks: bool = False
+    """Whether it can solve many small problems in one call, and takes samples with no weight."""
+    traces: tuple[str, ...] = ()
+    """Its own columns of trace.csv."""
+
+    @property
+    def epoch_name(self) -> str:
+        return "epoch" if self.holds_gram else "round"
+
+    def trainer(self, penalty: str) -> Any:
+        module, name = self.trainers[penalty].split(":")
+        return getattr(import_module(f"kernelsvm.svm.{module}"), name)
+
+
+def _plain(name: str, losses: tuple[str, ...] = LOSSES, traces: tuple[str, ...] = (), **more: str) -> Solver:
+    trainers = dict.fromkeys(("l1", "l2"), "plain.trainer:PlainTrainer")
+    return Solver(trainers, losses, _STEP_DEFAULTS | more, holds_gram=True, state=name, traces=traces)
+
+
+_HINGE = ("hinge",)
+SOLVERS = {
+    "smo": Solver({"l2": "smo.trainer:SmoTrainer"}, _HINGE, {}, False, "fbf-fast", solves_stacks=True),
+    "fbf-fast": Solver({"l1": "fast.l1:L1Trainer", "l2": "fast.l2:L2Trainer"}, _HINGE, {}, False, "fbf-fast"),
+    "douglas-rachford": _plain("douglas-rachford"),
+    "fbf": _plain("fbf", traces=("objective_v",), algorithm="auto"),
+    "forward-backward": _plain("forward-backward", losses=("squared-hinge", "logistic")),
+    "saddle": _plain("saddle"),
+}
+"""The fastest first. `auto` takes the first that can do the job, or the thesis's if a step option is given."""
+
+_STEP_OPTIONS = tuple(SOLVERS["fbf"].defaults)
 _PLAIN_LIMITS = 300_000, 60.0
 _FAST_LIMITS = 1000, 1800.0
 """Epochs and seconds for each class pair, when neither limit is given."""
 
 
+def solver_of(options: FitOptions) -> Solver:
+    """`options` must be resolved."""
+    return SOLVERS[options.solver]
+
+
 def resolve(options: FitOptions) -> FitOptions:
     """The options with a solver chosen and its defaults filled in."""
-    given = [name for name in _PLAIN_ONLY if getattr(options, name) is not None]
-    solver = options.solver
-    if solver == "auto":
-        solver = "fbf" if given else "fbf-fast" if options.loss == "hinge" else "douglas-rachford"
-    if solver == "fbf-fast" and given:
-        raise InputError(f"--solver fbf-fast would ignore {flag_of(given[0])}; drop it, or use --solver fbf")
-    if solver != "fbf" and options.algorithm is not None:
-        raise InputError(f"--solver {solver} would ignore --algorithm, which belongs to --solver fbf")
-    if solver == "fbf-fast" and options.loss != "hinge":
-        raise InputError(
-            f"--solver fbf-fast needs --loss hinge; for --loss {options.loss}, use --solver auto"
-        )
-    if solver == "forward-backward" and options.loss == "hinge":
-        raise InputError(
-            "--solver forward-backward needs a smooth loss, and hinge is not: "
+    given = [name for name in _STEP_OPTIONS if getattr(options, name) is not None]
+    name = options.solver
+    if name == "auto":
+        name = "fbf" if given else next(name for name in SOLVERS if _fault(name, options, given) is None)
+    if fault := _fault(name, options, given):
+        raise InputError(fault)
+    solver = SOLVERS[name]
+    filled: dict[str, Any] = {key: getattr(options, key) or value for key, value in solver.defaults.items()}
+    if solver.holds_gram:
+        filled["dtype"] = options.dtype or "float64"
+    if options.kernel == Gaussian.name:
+        filled |= {"sigma": options.kernel_width, "kernel_gamma": None}
+    return replace(options, solver=name, **filled)
+
+
+def _fault(name: str, options: FitOptions, given: list[str]) -> str | None:
+    solver = SOLVERS[name]
+    if ignored := [key for key in given if key not in solver.defaults]:
+        return f"--solver {name} would ignore {flag_of(ignored[0])}; drop it, or use --solver fbf"
+    if options.penalty not in solver.trainers:
+        return f"--solver {name} needs --penalty {' or '.join(solver.trainers)}; or use --solver auto"
+    if options.loss in solver.losses:
+        return None
+    if options.loss == "hinge":
+        return (
+            f"--solver {name} needs a smooth loss, and hinge is not: "
             "give --loss squared-hinge or --loss logistic"
         )
-    options = replace(options, solver=solver, sigma=options.kernel_width, kernel_gamma=None)
-    if solver == "fbf-fast":
-        return options
-    return replace(
-        options,
-        schedule=options.schedule or "det",
-        sampling=options.sampling or "cyclic",
-        algorithm=options.algorithm or ("auto" if solver == "fbf" else None),
-        gamma=options.gamma or "auto",
-        init=options.init or "zeros",
-        dtype=options.dtype or "float64",
-    )
+    return f"--solver {name} needs --loss hinge; for --loss {options.loss}, use --solver auto"
+
+
+def warn_of_idle_options(options: FitOptions) -> None:
+    """Of those that were given, before they are resolved, and can have no effect."""
+    if options.sampling is not None and options.schedule is None:
+        chose = ", except that it chose the plain solver fbf" if options.solver == "auto" else ""
+        warn(f"--sampling has no effect without --schedule stoch-K{chose}")
+    for name in ("sigma", "kernel_gamma", "degree", "coef0"):
+        is_set = getattr(options, name) not in (None, getattr(FitOptions, name), *[1.0] * (name == "sigma"))
+        if is_set and name not in KERNELS[options.kernel].takes:
+            warn(f"{flag_of(name)} has no effect on the {options.kernel} kernel")
 
 
 def limits_of(options: FitOptions) -> Limits:
     if options.max_epochs is None and options.max_time is None:
-        return Limits(options.tol, *(_FAST_LIMITS if options.solver == "fbf-fast" else _PLAIN_LIMITS))
+        return Limits(options.tol, *(_PLAIN_LIMITS if solver_of(options).holds_gram else _FAST_LIMITS))
     return Limits(options.tol, options.max_epochs, options.max_time)

@@ -1,7 +1,11 @@
-"""Fit a model: every class pair through an executor, with checkpoints. The CLI and KernelSVC share this."""
+"""The one path to a model: every class pair through an executor, with checkpoints."""
 
+from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from kernelsvm.errors import DivergenceError
 from kernelsvm.executors.base import Executor
@@ -12,9 +16,17 @@ from kernelsvm.svm.binary import PairResult, solve_pair
 from kernelsvm.svm.gram import GramSource, build_gram
 from kernelsvm.svm.model import Model
 from kernelsvm.svm.options import FitOptions
+from kernelsvm.svm.pair import RowSource, local_rows
 from kernelsvm.svm.plain.requirements import check_memory
+from kernelsvm.svm.solvers import SOLVERS, solver_of
+from kernelsvm.svm.threads import own_threads
 from kernelsvm.training.resumable import ResumableFits
+from kernelsvm.training.shared import Shared
+from kernelsvm.training.side_by_side import side_by_side
+from kernelsvm.training.solved import SolvedPairs
+from kernelsvm.training.stacked_fits import fit_stacks
 from kernelsvm.training.training_set import TrainingSet
+from kernelsvm.training.width_notes import width_notes
 
 _WORST_FIRST: tuple[StopReason, ...] = ("interrupted", "stalled", "max_time", "max_epochs", "converged")
 _ADVICE = {
@@ -22,32 +34,32 @@ _ADVICE = {
     "max_epochs": "stopped at the epoch limit; raise --max-epochs to go on",
     "stalled": "stopped making progress; a larger --tol, a smaller -C or more --memory may help",
 }
+_BYTES_A_VALUE = 4
+"""Pairs run side by side if each could keep all of its K, in float32, within its thread's share of --memory."""
 
 
 @dataclass(frozen=True)
 class Fit:
     model: Model
     options: FitOptions
-    pairs: list[PairResult]
+    solved: SolvedPairs
+    stop_reason: StopReason
+    """That of the pair that fared worst."""
+    notes: list[str]
     progress: Progress
-    """What a later run needs in order to go on."""
+    """Its tasks, unless all have converged, are what a later run needs in order to go on."""
 
     @property
     def objective(self) -> float:
-        return sum(pair.solution.objective for pair in self.pairs)
+        return float(self.solved.in_order("objective").sum())
 
     @property
     def lower_bound(self) -> float:
-        return sum(pair.solution.lower_bound for pair in self.pairs)
+        return float(self.solved.in_order("lower_bound").sum())
 
     @property
     def gap(self) -> float:
-        return max(pair.gap for pair in self.pairs)
-
-    @property
-    def stop_reason(self) -> StopReason:
-        reasons = {pair.run.stop_reason for pair in self.pairs}
-        return next(reason for reason in _WORST_FIRST if reason in reasons)
+        return float(self.solved.gaps.max())
 
     @property
     def converged(self) -> bool:
@@ -59,21 +71,24 @@ class Fit:
 
     @property
     def epochs(self) -> int:
-        return sum(pair.run.epochs for pair in self.pairs)
+        return int(self.solved.epochs.sum())
 
     @property
-    def notes(self) -> list[str]:
-        return list(dict.fromkeys(note for pair in self.pairs for note in pair.notes))
+    def gamma(self) -> float | None:
+        """The smallest step size, where the solver has one."""
+        return float(steps.min()) if len(steps := self.solved.gamma[self.solved.gamma > 0]) else None
 
     @property
     def shortfall(self) -> str | None:
         """Why a run that was not interrupted has not converged."""
         if self.stop_reason not in _ADVICE:
             return None
-        return (
-            f"not converged: the gap is {self.gap:.3g}, above --tol "
-            f"{self.options.tol:g}. The run {_ADVICE[self.stop_reason]}"
-        )
+        advice, options = _ADVICE[self.stop_reason], self.options
+        if rival := _faster_solver(options):
+            advice += (
+                f". --solver {rival} fits the same model, and does not stall where {options.solver} does"
+            )
+        return f"not converged: the gap is {self.gap:.3g}, above --tol {options.tol:g}. The run {advice}"
 
 
 def fit(
@@ -83,38 +98,77 @@ def fit(
     gram_source: GramSource = build_gram,
     keep: Keep | None = None,
     resume: Progress | None = None,
+    row_source: RowSource = local_rows,
 ) -> Fit:
     """`options` must be resolved. When the executor's monitor asks to stop, this returns the model so far."""
-    fits, pairs = ResumableFits(resume, keep), training.pairs
-    if options.solver != "fbf-fast" and executor.is_local:
-        check_memory(max(len(training.members(pair)) for pair in pairs), options)
-    shared = training, options, gram_source
-    fits.run(executor, "class pairs", _solve, shared, pairs, lambda result: result.is_finished(options))
-    ordered = []
-    for index, pair in enumerate(pairs):
-        found = fits.results.get(index)
-        if found is None or not found.is_finished(options):
-            costs = options.C * training.weights[training.members(pair)]
-            found = PairResult.interrupted(found, costs, options)
-        ordered.append(found)
-    model = training.assemble([result.solution for result in ordered], options.kernel_width)
-    return Fit(model, options, ordered, fits.progress())
+    shared, is_plain = Shared(training, options, gram_source, row_source), solver_of(options).holds_gram
+    fits = ResumableFits(resume, keep, "class pairs", len(training.pairs))
+    if is_plain and executor.is_local:
+        check_memory(int(training.pair_sizes.max()), options)
+    with nullcontext(1) if is_plain else own_threads() as threads:
+        stacked = fit_stacks(shared, executor, fits)
+        left = np.ones(len(training.pairs), dtype=bool)
+        for part in stacked:
+            left[part.pairs] = False
+        results = _fit_pairs(shared, executor, fits, np.flatnonzero(left), threads)
+        members = [training.members(pair) for pair in results]
+        solved = SolvedPairs.join([*stacked, SolvedPairs.of(list(results), list(results.values()), members)])
+        notes = [note for result in results.values() for note in result.notes] + width_notes(training)
+    reasons = {result.run.stop_reason for result in results.values()} | {"converged"}
+    reason = next(reason for reason in _WORST_FIRST if reason in reasons)
+    if reason == "converged" and not solved.centre_counts.all():
+        whose = "the best model" if len(training.pairs) == 1 else "the best model of a class pair"
+        notes.append(f"{whose} has no centres, and gives every sample the commoner class: raise -C")
+    progress = Progress(seconds=fits.seconds) if reason == "converged" else fits.progress()
+    return Fit(training.assemble(solved), options, solved, reason, list(dict.fromkeys(notes)), progress)
 
 
-def _solve(
-    shared: tuple[TrainingSet, FitOptions, GramSource],
-    task: tuple[tuple[int, int], State | None],
-    monitor: Monitor,
-) -> PairResult:
-    (training, options, gram_source), (classes, resume) = shared, task
-    result = solve_pair(training.pair(classes, options.kernel_width, gram_source), options, monitor, resume)
-    if result.run.stop_reason == "diverged":
-        raise DivergenceError(_divergence_message(result))
-    return result
+def _fit_pairs(
+    shared: Shared, executor: Executor, fits: ResumableFits, pairs: np.ndarray, threads: int
+) -> dict[int, PairResult]:
+    """One by one, but the small ones side by side, the largest of them first."""
+    training, options = shared.training, shared.options
+    if not len(pairs):
+        return {}
+    is_finished: Callable[[PairResult], bool] = lambda result: result.is_finished(options)  # noqa: E731
+    sizes = training.pair_sizes[pairs]
+    is_small = _BYTES_A_VALUE * threads * np.square(sizes) <= options.fast_memory
+    is_small &= (
+        threads > 1 and is_small.sum() > 1 and options.max_time is None and shared.row_source is local_rows
+    )
+    small = pairs[is_small][np.argsort(-sizes[is_small], kind="stable")]
+    for where, chosen in ((executor, pairs[~is_small]), (side_by_side(executor), small)):
+        if len(chosen):
+            fits.run(where, _solve, shared, {pair: pair for pair in chosen.tolist()}, is_finished)
+    results = {}
+    for pair in pairs.tolist():
+        found = fits.results.get(pair)
+        if found is None or not is_finished(found):
+            found = PairResult.interrupted(
+                found, options.C * training.weights[training.members(pair)], options
+            )
+        results[pair] = found
+    return results
 
 
-def _divergence_message(result: PairResult) -> str:
+def _solve(shared: Shared, task: tuple[int, State | None], monitor: Monitor) -> PairResult:
+    pair, resume = shared.training.pair(task[0], shared.gram_source, shared.row_source), task[1]
+    return checked(solve_pair(pair, shared.options, monitor, resume))
+
+
+def checked(result: PairResult) -> PairResult:
+    if result.run.stop_reason != "diverged":
+        return result
     message = f"the iteration diverged in epoch {result.run.epochs}, with --gamma {result.gamma:.4g}."
     if result.step_limit < float("inf"):
         message += f" A safe value is {0.99 * result.step_limit:.3e}; --gamma auto finds one."
-    return message + " --gamma is the step size, not the kernel's gamma: for LIBSVM's, give --kernel-gamma"
+    raise DivergenceError(
+        message + " --gamma is the step size, not the kernel's gamma: for LIBSVM's, give --kernel-gamma"
+    )
+
+
+def _faster_solver(options: FitOptions) -> str | None:
+    """One that could go on from this one's checkpoint."""
+    own = solver_of(options)
+    best = next(name for name, s in SOLVERS.items() if s.state == own.state and options.penalty in s.trainers)
+    return None if best == options.solver else best

@@ -1,7 +1,9 @@
 """Two-class fits through an executor, keeping what a later run needs in order to go on."""
 
+import functools
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from kernelsvm.executors.base import Executor, Work
@@ -14,43 +16,53 @@ from kernelsvm.svm.binary import PairResult
 class ResumableFits:
     """Class pairs or sweep points, by their position."""
 
-    def __init__(self, resume: Progress | None, keep: Keep | None) -> None:
-        self._earlier, self._keep = resume or Progress(), keep
+    def __init__(self, resume: Progress | None, keep: Keep | None, what: str, total: int) -> None:
+        self._earlier, self._keep, self._what, self._total = resume or Progress(), keep, what, total
         self._began = time.perf_counter() - self._earlier.seconds
         self._latest: dict[int, Snapshot] = {}
+        self.states = dict(self._earlier.tasks)
+        """What each task starts from."""
         self.results = {
-            index: PairResult.from_state(state)
-            for index, state in self._earlier.tasks.items()
-            if "solution" in state
+            index: PairResult.from_state(state) for index, state in self.states.items() if "solution" in state
         }
+        self.done = 0
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._began
 
     def progress(self) -> Progress:
         states: dict[int, State] = {index: snapshot() for index, snapshot in self._latest.items()}
-        return Progress(self._earlier.tasks | states, time.perf_counter() - self._began)
+        return replace(self._earlier, tasks=self.states | states, seconds=self.seconds)
+
+    def note(self, index: int, snapshot: Snapshot) -> None:
+        self._latest[index] = snapshot
+        if self._keep is not None:
+            self._keep(self.progress)
+
+    def count(self, executor: Executor, finished: int) -> None:
+        self.done += finished
+        executor.monitor.tasks(self._what, self.done, self._total)
 
     def run(
         self,
         executor: Executor,
-        what: str,
         work: Work[PairResult],
         shared: Any,
-        tasks: Sequence[Any],
+        tasks: Mapping[int, Any],
         is_finished: Callable[[PairResult], bool],
         exclusive: bool = False,
     ) -> None:
         """Runs what is not finished. `work` gets each task together with the state to resume from."""
-        waiting = [i for i in range(len(tasks)) if i not in self.results or not is_finished(self.results[i])]
-
-        def note(position: int, snapshot: Snapshot) -> None:
-            self._latest[waiting[position]] = snapshot
-            if self._keep is not None:
-                self._keep(self.progress)
-
-        resumed = [(tasks[index], self._earlier.tasks.get(index)) for index in waiting]
-        executor.monitor.tasks(what, done := len(tasks) - len(waiting), len(tasks))
-        for position, result in executor.map(
-            work, shared, resumed, exclusive=exclusive, keep=note if self._keep else None
-        ):
+        waiting = [
+            index for index in tasks if index not in self.results or not is_finished(self.results[index])
+        ]
+        resumed = [(tasks[index], self.states.get(index)) for index in waiting]
+        keep = (
+            None if self._keep is None else lambda position, snapshot: self.note(waiting[position], snapshot)
+        )
+        self.count(executor, len(tasks) - len(waiting))
+        for position, result in executor.map(work, shared, resumed, exclusive=exclusive, keep=keep):
             self.results[waiting[position]] = result
-            note(position, result.state)
-            executor.monitor.tasks(what, done := done + 1, len(tasks))
+            self.note(waiting[position], functools.cache(result.state))
+            self.count(executor, 1)

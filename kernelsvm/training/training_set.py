@@ -1,28 +1,38 @@
 """Training samples of any number of classes: cut into pairs, and put together again as one model."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
+from scipy import sparse
 
 from kernelsvm.declarations import format_size
 from kernelsvm.errors import InputError
 from kernelsvm.memory import available_memory
 from kernelsvm.splitting.operators import Vector
-from kernelsvm.svm.certificate import Solution
+from kernelsvm.svm.columns import columns_of
 from kernelsvm.svm.gram import GramSource, build_gram
-from kernelsvm.svm.kernel import Kernel
+from kernelsvm.svm.kernel_matrix import KernelMatrix
+from kernelsvm.svm.kernels import Gaussian, Kernel
 from kernelsvm.svm.labels import encode, listing
-from kernelsvm.svm.model import Model, class_pairs
+from kernelsvm.svm.model import Model
 from kernelsvm.svm.options import FitOptions
-from kernelsvm.svm.pair import Pair
+from kernelsvm.svm.pair import Pair, RowSource, local_rows
 from kernelsvm.svm.plain.requirements import check_blocks
 from kernelsvm.svm.samples import Indices, Samples, distinct_rows, in_best_form
-from kernelsvm.svm.scaling import Scaling, fit_scaling
+from kernelsvm.svm.scaling import FORMAT_1_AUTO, Scaling, fit_scaling, norm_ratio
+from kernelsvm.svm.solvers import solver_of
 from kernelsvm.svm.threads import own_threads
+from kernelsvm.training.solved import SolvedPairs
+
+if TYPE_CHECKING:
+    from kernelsvm.svm.smo.stack import Stack
 
 _COST_RANGE = 1e-12, 1e12
+_LARGEST_KERNEL_VALUE = 1e100
+_TIE_BREAK = 1e-12
+"""The intercept of a pair with no centres, towards its heavier class. It is too small to move the objective."""
 
 
 @dataclass(frozen=True)
@@ -32,9 +42,12 @@ class TrainingSet:
     rows: Indices
     targets: Indices
     """The class of each of `rows`."""
-    weights: Vector
+    counts: Vector
+    """How many samples each of `rows` stands for: the sum of their sample weights."""
+    class_weights: Vector
     classes: tuple[str, ...]
     scaling: Scaling
+    kernel: Kernel
 
     @classmethod
     def prepare(
@@ -44,57 +57,146 @@ class TrainingSet:
         classes: tuple[str, ...],
         options: FitOptions,
         weights: Vector | None = None,
+        *,
+        kernel: Kernel | None = None,
+        merge: bool = True,
+        format_1: bool = False,
     ) -> Self:
-        """`weights` must be positive, and `options` resolved."""
+        """`weights` must be positive, and `options` resolved. `kernel` stands in for that of the options.
+
+        Equal samples are merged, unless `merge` forbids it or the solver keeps the problem as it was given.
+        """
         samples, weights = in_best_form(samples), np.ones(len(targets)) if weights is None else weights
         rows = np.arange(len(targets))
         with own_threads():
-            if options.solver == "fbf-fast":  # the plain solvers keep the problem exactly as it was given
+            if merge and not solver_of(options).holds_gram:
                 rows, weights = distinct_rows(samples, targets, weights)
-            scaling = fit_scaling(options.scale, samples, rows, weights)
-        targets = targets[rows]
-        check_blocks(int(np.sort(np.bincount(targets))[:2].sum()), options)
-        if (size := 4 * len(classes) * (len(classes) - 1) * len(rows)) > available_memory():
+            targets = targets[rows]
+            _check_size(np.bincount(targets), options)
+            factors = _class_weights(options, classes, np.bincount(targets, weights).astype(float))
+            check_cost(options.C * (weights * factors[targets]).max())
+            unscaled = cls(samples, rows, targets, weights, factors, classes, Scaling("none"), Gaussian())
+            method = FORMAT_1_AUTO if format_1 and options.scale == "auto" else options.scale
+            scaled = unscaled.scaled(method).weighted(options.column_weights)
+            return replace(scaled, kernel=kernel) if kernel else scaled.with_kernel_of(options)
+
+    def scaled(self, method: str) -> Self:
+        return replace(self, scaling=fit_scaling(method, self.samples, self.rows, self.counts))
+
+    def weighted(self, column_weights: tuple[float, ...] | Vector | None) -> Self:
+        if column_weights is None:
+            return self
+        if len(column_weights) != self.samples.shape[1]:
             raise InputError(
-                f"one against one on {len(classes):,} classes may take {format_size(size)} of coefficients, "
-                "more than is free; choose fewer with --classes"
+                f"--column-weights has {len(column_weights):,} weights, and the samples have "
+                f"{self.samples.shape[1]:,} features"
             )
-        totals = np.bincount(targets, weights).astype(float)
-        weights = np.multiply(weights, _class_weights(options, classes, totals)[targets])
-        if not _COST_RANGE[0] <= options.C * weights.max() <= _COST_RANGE[1]:
+        return self._changed(scaling=self.scaling.weighted(column_weights))
+
+    def with_kernel_of(self, options: FitOptions) -> Self:
+        changed = self._changed(kernel=options.make_kernel(lambda: self._norm_ratio))
+        is_bounded = changed.kernel.of_differences
+        if not (is_bounded or changed.matrix(slice(None)).largest_value() < _LARGEST_KERNEL_VALUE):
             raise InputError(
-                f"-C times the largest weight must be between {_COST_RANGE[0]:g} and {_COST_RANGE[1]:g}"
+                f"the {options.kernel} kernel's values overflow on these samples; scale them, or lower --degree"
             )
-        return cls(samples, rows, targets, weights, classes, scaling)
+        return changed
 
-    @property
-    def pairs(self) -> list[tuple[int, int]]:
-        return class_pairs(len(self.classes))
+    def _changed(self, **changes: Scaling | Kernel) -> Self:
+        """A copy that keeps what is dear to compute, and still holds."""
+        copy = replace(self, **changes)  # type: ignore[arg-type]
+        kept = ("tamed", "by_class") + ("_norm_ratio",) * ("scaling" not in changes)
+        vars(copy).update({name: vars(self)[name] for name in kept if name in vars(self)})
+        return copy
 
-    def members(self, classes: tuple[int, int]) -> Indices:
-        return np.flatnonzero((self.targets == classes[0]) | (self.targets == classes[1]))
+    @cached_property
+    def tamed(self) -> Samples:
+        return self.scaling.tamed(self.samples)
 
-    def pair(self, classes: tuple[int, int], sigma: float, gram_source: GramSource = build_gram) -> Pair:
-        members = self.members(classes)
-        kernel = Kernel(self.samples, self.rows[members], self.scaling.factor / sigma)
-        return Pair(
-            kernel,
-            np.where(self.targets[members] == classes[1], 1.0, -1.0),
-            self.weights[members],
-            gram_source,
+    @cached_property
+    def _norm_ratio(self) -> float:
+        return norm_ratio(columns_of(self.tamed, self.rows, self.counts), self.scaling.factor)
+
+    @cached_property
+    def weights(self) -> Vector:
+        """What C is multiplied by."""
+        return self.counts * self.class_weights[self.targets]
+
+    @cached_property
+    def by_class(self) -> list[Indices]:
+        return np.split(np.argsort(self.targets, kind="stable"), np.cumsum(self.class_sizes)[:-1])
+
+    @cached_property
+    def class_sizes(self) -> Indices:
+        return np.bincount(self.targets, minlength=len(self.classes))
+
+    @cached_property
+    def pairs(self) -> np.ndarray:
+        """Pairs × 2, in the order of `class_pairs`."""
+        return np.column_stack(np.triu_indices(len(self.classes), 1))
+
+    @cached_property
+    def pair_sizes(self) -> Indices:
+        return self.class_sizes[self.pairs].sum(axis=1)
+
+    def members(self, pair: int) -> Indices:
+        return np.sort(np.concatenate([self.by_class[target] for target in self.pairs[pair]]))
+
+    def matrix(self, members: Indices | slice) -> KernelMatrix:
+        return KernelMatrix(
+            self.kernel, self.tamed, self.rows[members], self.scaling.factor, self.scaling.mean
         )
 
-    def assemble(self, solutions: Sequence[Solution], sigma: float) -> Model:
-        supports = [
-            self.members(pair)[found.coef != 0] for pair, found in zip(self.pairs, solutions, strict=True)
-        ]
-        used = np.unique(np.concatenate(supports))
-        coef = np.zeros((len(solutions), len(used)))
-        for row, support, found in zip(coef, supports, solutions, strict=True):
-            row[np.searchsorted(used, support)] = found.coef[found.coef != 0]
+    def pair(
+        self, pair: int, gram_source: GramSource = build_gram, row_source: RowSource = local_rows
+    ) -> Pair:
+        members = self.members(pair)
+        labels = np.where(self.targets[members] == self.pairs[pair, 1], 1.0, -1.0)
+        return Pair(self.matrix(members), labels, self.weights[members], gram_source, row_source)
+
+    def stack(self, pairs: Indices) -> tuple["Stack", Indices]:
+        """And the position in this set of each of its entries."""
+        from kernelsvm.svm.smo.stack import Stack
+
+        classes, runs = np.unique(self.pairs[pairs].ravel(), return_inverse=True)
+        samples, sizes = (
+            np.concatenate([self.by_class[target] for target in classes]),
+            self.class_sizes[classes],
+        )
+        lengths = sizes[runs]
+        ends = np.cumsum(lengths)
+        members = np.arange(ends[-1]) + np.repeat(np.cumsum(sizes)[runs] - ends, lengths)
+        labels = np.repeat(np.tile([-1.0, 1.0], len(pairs)), lengths)
+        return Stack(self.matrix(samples), members, np.append(0, ends[1::2]), labels), samples[members]
+
+    def assemble(self, solved: SolvedPairs) -> Model:
+        used = np.flatnonzero(np.bincount(solved.centres, minlength=len(self.rows)))
+        places = np.repeat(solved.pairs, solved.centre_counts), np.searchsorted(used, solved.centres)
+        coef = sparse.csr_array((solved.coef, places), shape=(len(self.pairs), len(used)))
+        intercept = solved.in_order("intercept")
+        undecided = (solved.in_order("centre_counts") == 0) & (intercept == 0)
+        totals = np.bincount(self.targets, self.weights)[self.pairs[undecided]]
+        intercept[undecided] = _TIE_BREAK * (totals[:, 1] - totals[:, 0]) / totals.sum(axis=1)
         centres = self.scaling.apply(self.samples[self.rows[used]])
-        intercept = np.array([found.intercept for found in solutions])
-        return Model(self.classes, centres, coef, intercept, self.scaling, sigma)
+        return Model(self.classes, centres, coef, intercept, self.scaling, self.kernel)
+
+
+def check_cost(largest: float) -> None:
+    if not _COST_RANGE[0] <= largest <= _COST_RANGE[1]:
+        raise InputError(
+            f"-C times the largest weight must be between {_COST_RANGE[0]:g} and {_COST_RANGE[1]:g}"
+        )
+
+
+def _check_size(class_sizes: Indices, options: FitOptions) -> None:
+    check_blocks(int(np.sort(class_sizes)[:2].sum()), options)
+    classes = len(class_sizes)
+    # Each sample may be a centre in every pair of its class, and each pair keeps a few figures.
+    if (size := 40 * classes * int(class_sizes.sum()) + 200 * classes**2) > 1e8 and size > available_memory():
+        raise InputError(
+            f"one against one on {classes:,} classes may take {format_size(size)} of coefficients, "
+            "more than is free; choose fewer with --classes"
+        )
 
 
 def _class_weights(options: FitOptions, classes: tuple[str, ...], totals: Vector) -> Vector:

@@ -2,12 +2,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from kernelsvm.svm.kernel import Kernel
 from sklearn.model_selection import PredefinedSplit, cross_val_predict
 from support import PROJECT, SMALL, WINE
 
 from kernelsvm import KernelSVC
 from kernelsvm.commands import tune
-from kernelsvm.svm.kernel import Kernel
 
 
 def test_a_sweep_marks_divergence_and_goes_on(cli, monkeypatch):

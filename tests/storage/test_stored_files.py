@@ -10,7 +10,7 @@ from support import PROJECT, SMALL, WINE, coefficients
 
 from kernelsvm import InputError
 from kernelsvm.storage.model_file import load_model
-from kernelsvm.svm.kernel import Kernel
+from kernelsvm.svm.kernel_matrix import KernelMatrix
 
 FIXTURES = PROJECT / "tests/fixtures/format-1"
 PLAIN = [*SMALL, "--solver", "fbf", "--max-epochs", 3]
@@ -19,7 +19,7 @@ PLAIN = [*SMALL, "--solver", "fbf", "--max-epochs", 3]
 def test_the_layout_of_a_model_file(cli):
     centres = cli.train(WINE)["centres"]
     with h5py.File("run/model.h5") as file:
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == 2
         assert [file[name].shape for name in ("centres", "coef", "intercept")] == [
             (centres, 13),
             (3, centres),
@@ -56,7 +56,7 @@ def store_in_another_file(file):
     [
         (change_a_coefficient, "checksum"),
         (lambda file: file["kernel"].attrs.modify("sigma", 2.0), "checksum"),
-        (lambda file: file.attrs.modify("format_version", 2), "newer kernelsvm"),
+        (lambda file: file.attrs.modify("format_version", 3), "newer kernelsvm"),
         (lambda file: file.attrs.clear(), "not a kernelsvm model"),
         (link_to_another_file, "links are refused"),
         (store_in_another_file, "links are refused"),
@@ -148,7 +148,7 @@ def entries():
 def test_the_cache_is_used_and_keyed_by_what_matters(cli, monkeypatch):
     first = cli.train(*PLAIN)
     with monkeypatch.context() as patch:
-        patch.setattr(Kernel, "matrix", lambda *_: pytest.fail("the Gram matrix was built again"))
+        patch.setattr(KernelMatrix, "whole", lambda *_: pytest.fail("the Gram matrix was built again"))
         assert cli.train(*PLAIN)["objective"] == first["objective"]
         cli.train(*PLAIN, "-C", 2, "--schedule", "stoch-4", "--seed", 1)
     changes = (["--sigma", 2], ["--dtype", "float32"], ["--scale", "standard"], ["--per-class", 41])

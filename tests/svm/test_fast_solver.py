@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from kernelsvm import KernelSVC, KernelSVMWarning
 from kernelsvm.svm.fast.working_set import WorkingSetTrainer
-from kernelsvm.svm.kernel import Kernel
+from kernelsvm.svm.kernel_matrix import KernelMatrix
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -43,7 +43,7 @@ def check_against_peers(X, y, penalty, C=1.0, sigma=1.0, **options):
     ],
 )
 def test_the_published_optima(options, optimum, centres, monkeypatch):
-    monkeypatch.setattr(Kernel, "matrix", lambda *_: pytest.fail("the Gram matrix was formed"))
+    monkeypatch.setattr(KernelMatrix, "whole", lambda *_: pytest.fail("the Gram matrix was formed"))
     X, y = fours_and_fives(2000)
     model = KernelSVC(scale="none", **options).fit(X, y)
     last_digit = 1e-4 if model.penalty == "l2" else 1e-6
@@ -116,9 +116,10 @@ def test_a_useless_setting_is_named(options, words):
         KernelSVC(**options).fit(BLOBS, SIDES)
 
 
-def test_the_empty_model_predicts_the_first_class():
-    model = check_against_peers(BLOBS, SIDES, "l1", C=1e-4)
-    assert len(model.centres_) == 0 and set(model.predict(BLOBS)) == {-1}
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_the_empty_model_predicts_the_commonest_class(sign):
+    model = check_against_peers(BLOBS, sign * np.where(np.arange(303) < 100, -1, 1), "l1", C=1e-4)
+    assert len(model.centres_) == 0 and set(model.predict(BLOBS)) == {sign}
 
 
 @pytest.mark.parametrize("penalty", ["l1", "l2"])
@@ -131,7 +132,7 @@ def test_a_run_goes_on_in_float64_when_float32_flattered_it(penalty, monkeypatch
         return replace(true, lower_bound=true.objective) if seen[-1] == "float32" else true
 
     monkeypatch.setattr(WorkingSetTrainer, "measure", flattering)
-    check_against_peers(BLOBS, SIDES, penalty, C=10)
+    check_against_peers(BLOBS, SIDES, penalty, C=10, solver="fbf-fast")
     assert seen[0] == "float32" and set(seen[1:]) == {"float64"}
 
 

@@ -3,91 +3,105 @@
 import numpy as np
 
 from kernelsvm.splitting.operators import Vector
+from kernelsvm.svm.dual import DualTrainer
 from kernelsvm.svm.fast.l2_subproblem import BoxQuadraticFBF, balanced
 from kernelsvm.svm.fast.line_search import lowest_point
-from kernelsvm.svm.fast.working_set import WorkingSetTrainer, largest
+from kernelsvm.svm.fast.working_set import largest
+from kernelsvm.svm.objective import box
 from kernelsvm.svm.samples import Indices
 
 _FIRST_SAMPLES = 200
-_LEAST_NEW, _MOST_NEW, _MOST_FREE = 150, 800, 1500
+_LEAST_NEW, _MOST_NEW = 150, 800
+"""Violators that join in a round. More of them save rounds, and waste kernel rows on samples that leave again."""
+_MOST_FREE = 1500
+"""The metric costs the cube of the working set's size."""
+_BLOCK_COPIES = 3
+"""Of the working set's block of K, which must fit in the subproblem's memory."""
+_LEAST_PART = 20
+"""Free and new samples that a round takes, however short memory is."""
+_NEARLY = 0.01
+"""A sample this close to violating optimality may join too."""
 _FREE_METRIC, _BOUND_METRIC = 0.4, 1.0
+"""The box's metric. A free weight gets the smaller one, and so the longer steps."""
 _CHECK_EVERY = 10
+_TOL_SHARE, _GAP_SHARE = 0.3, 0.05
+"""A subproblem is solved to these shares of --tol and of the whole gap, whichever is looser."""
+_SMALL_GAIN = 0.1
+"""But to no more than it has gained, or this share of the above."""
 _ROUNDING = 1e-10
 """A gap so small that more steps won't narrow it."""
 _STEP_BUDGETS = 200, 12_800
+"""For a subproblem: at first, and at most. It doubles when it has run out to no effect."""
+_STEPS_TO_JUDGE = 30
+"""A shorter solve says too little about the metric."""
+_STIFFNESS_CHANGE, _STIFFNESS_RANGE = 10, (1e-7, 1e3)
 
 
-class L2Trainer(WorkingSetTrainer):
+class L2Trainer(DualTrainer):
     def _begin(self) -> None:
         self._step_budget = _STEP_BUDGETS[0]
         self._stiffness = 1.0
         """The scale of the box's metric, which follows how far the multiplier moves against x."""
-
-    def _update_model(self) -> None:
-        self.coef, self._scores = self._labels * self.weights, self._correlations
-        pull = self._costs[self._labels > 0].sum()
-        self.intercept = lowest_point(self._labels - self._scores, self._costs, pull)
 
     def _round(self) -> None:
         self._solve(self._choose() if self.weights.any() else self._random_from_each_class(_FIRST_SAMPLES))
         self._update_model()
 
     def _choose(self) -> Indices:
-        shortfall = 1 - self._labels * (self._scores + self.intercept)
-        unused, full = self.weights == 0, self.weights == self._costs
-        violation = np.where(unused, shortfall, np.where(full, -shortfall, np.abs(shortfall)))
-        most = int((self._subproblem_bytes / (3 * self._rows.dtype.itemsize)) ** 0.5 / 2) + 20
-        chosen = [largest(violation, ~unused & ~full, min(_MOST_FREE, most))]
-        count = min(max(_LEAST_NEW, (~unused).sum() // 2), _MOST_NEW, most)
-        priority = violation
-        # Where most support vectors end at C, the worst violators are outliers that mislead the subproblem.
-        if 2 * full.sum() > (~unused).sum():
-            priority = np.where(violation > 0, self._rng.random(len(violation)), violation)
-        candidates = (unused | full) & (violation > -0.01)
-        chosen += [largest(priority, candidates & (self._labels == label), count // 2) for label in (-1, 1)]
-        # Σc = 0 moves weight between two samples at least, so the pair that gains most is always there.
-        gain, positive = self._labels * shortfall, self._labels > 0
-        chosen += [
-            largest(gain, ~np.where(positive, full, unused), 1),
-            largest(-gain, ~np.where(positive, unused, full), 1),
-        ]
-        return np.unique(np.concatenate(chosen))
+        violation, free = self._violations()
+        side = (self._subproblem_bytes / (_BLOCK_COPIES * self._rows.dtype.itemsize)) ** 0.5
+        most = int(side / 2) + _LEAST_PART
+        count = min(max(_LEAST_NEW, int(np.count_nonzero(self.weights)) // 2), _MOST_NEW, most)
+        priority, candidates = self._priorities(violation), ~free & (violation > -_NEARLY)
+        new = [largest(priority, candidates & (self._labels == label), count // 2) for label in (-1, 1)]
+        return np.unique(
+            np.concatenate([largest(violation, free, min(_MOST_FREE, most)), *new, self._steepest_pair()])
+        )
 
     def _solve(self, at: Indices) -> None:
         labels, costs, start = self._labels[at], self._costs[at], self.coef[at]
-        lower, upper = np.minimum(labels * costs, 0), np.maximum(labels * costs, 0)
         K, slope = self._rows.block(at, at), self._scores[at] + self.intercept - labels
-        held = np.where(start == lower, slope > 0, (start == upper) & (slope < 0))
-        metric = self._stiffness * np.where((lower < start) & (start < upper), _FREE_METRIC, _BOUND_METRIC)
-        method = BoxQuadraticFBF(K, slope, lower - start, upper - start, metric, np.where(held, -slope, 0))
-        allowed = max(
-            0.3 * self._options.tol * self._value,
-            0.05 * min(self._value - self._bound, self._bound or np.inf),
-        )
-        total, first_w, steps = start.sum() - self.coef.sum(), method.w.copy(), 0
+        method = self._method(K, slope, start, *box(labels, costs))
+        allowed, total = self._allowed_gap(), start.sum() - self.coef.sum()
+        first_w, steps = method.w.copy(), 0
         while True:
-            move, steps = method.run(_CHECK_EVERY), steps + _CHECK_EVERY
-            coef = np.where(
-                move == lower - start, lower, np.where(move == upper - start, upper, start + move)
-            )
-            coef = balanced(coef.clip(lower, upper), lower, upper, total)
+            coef = _moved(start, method.run(_CHECK_EVERY), *box(labels, costs), total)
+            steps += _CHECK_EVERY
             curvature = K @ (coef - start).astype(K.dtype)
             gain = -(coef - start) @ (slope + curvature / 2)
-            enough = min(allowed, max(gain, 0.1 * allowed))
-            if (
-                (gain >= 0 and _gap(labels, costs, coef, slope + curvature) <= enough)
-                or steps >= self._step_budget
-                or self._pause()
-            ):
+            enough = min(allowed, max(gain, _SMALL_GAIN * allowed))
+            is_solved = gain >= 0 and _gap(labels, costs, coef, slope + curvature) <= enough
+            if is_solved or steps >= self._step_budget or self._pause():
                 break
         self.iterations += steps
-        if steps >= self._step_budget and (gain <= 0 or self._idle) and self._gap > _ROUNDING:
-            self._step_budget = min(2 * self._step_budget, _STEP_BUDGETS[1])
-        if steps > 30 and (moved := np.linalg.norm(method.x)) > 0:
-            ratio = np.clip(np.linalg.norm(method.w - first_w) / moved, 0.1, 10)
-            self._stiffness = float(np.clip(self._stiffness * ratio**0.5, 1e-7, 1e3))
+        self._adapt(method, first_w, steps, gain)
         if gain > 0:
             self._set_weights(at, labels * coef)
+
+    def _method(
+        self, K: np.ndarray, slope: Vector, start: Vector, lower: Vector, upper: Vector
+    ) -> BoxQuadraticFBF:
+        held = np.where(start == lower, slope > 0, (start == upper) & (slope < 0))
+        metric = self._stiffness * np.where((lower < start) & (start < upper), _FREE_METRIC, _BOUND_METRIC)
+        return BoxQuadraticFBF(K, slope, lower - start, upper - start, metric, np.where(held, -slope, 0))
+
+    def _allowed_gap(self) -> float:
+        gap = min(self._value - self._bound, self._bound or np.inf)
+        return max(_TOL_SHARE * self._options.tol * self._value, _GAP_SHARE * gap)
+
+    def _adapt(self, method: BoxQuadraticFBF, first_w: Vector, steps: int, gain: float) -> None:
+        if steps >= self._step_budget and (gain <= 0 or self._idle) and self._gap > _ROUNDING:
+            self._step_budget = min(2 * self._step_budget, _STEP_BUDGETS[1])
+        if steps > _STEPS_TO_JUDGE and (moved := np.linalg.norm(method.x)) > 0:
+            ratio = np.linalg.norm(method.w - first_w) / moved
+            change = np.clip(ratio, 1 / _STIFFNESS_CHANGE, _STIFFNESS_CHANGE) ** 0.5
+            self._stiffness = float(np.clip(self._stiffness * change, *_STIFFNESS_RANGE))
+
+
+def _moved(start: Vector, move: Vector, lower: Vector, upper: Vector, total: float) -> Vector:
+    """A feasible point. What has reached a limit lies exactly on it."""
+    coef = np.where(move == lower - start, lower, np.where(move == upper - start, upper, start + move))
+    return balanced(coef.clip(lower, upper), lower, upper, total)
 
 
 def _gap(labels: Vector, costs: Vector, coef: Vector, slope: Vector) -> float:

@@ -1,4 +1,4 @@
-"""What the two fast solvers share: precision, the certificate, and knowing when to give up."""
+"""The one working-set loop: precision, the certificate, and knowing when to give up."""
 
 import math
 from abc import ABC, abstractmethod
@@ -8,16 +8,26 @@ import numpy as np
 
 from kernelsvm.splitting.loop import Measurement, Run, State, StopReason, relative_gap
 from kernelsvm.splitting.operators import Vector
-from kernelsvm.svm.certificate import Estimate, Solution, certify
-from kernelsvm.svm.fast.rows import RowCache
+from kernelsvm.svm.certificate import Solution, certify
 from kernelsvm.svm.fast.whitened import STEP
 from kernelsvm.svm.objective import Objective
 from kernelsvm.svm.options import FitOptions
 from kernelsvm.svm.pair import Pair
+from kernelsvm.svm.rows import Estimate, Rows
 from kernelsvm.svm.samples import Indices
 
 _PATIENCE = 15
 """Rounds without progress before more precision is tried, and again before the run is called stalled."""
+_PATIENCE_IN_NOISE = 3
+"""The same, where rounding could explain the lack of progress."""
+_PROGRESS = 0.01
+"""The share of the gap that must close for a round to count as progress."""
+_BOUND_REACH = 10
+"""At first the bound is a tiny share of the gap, and progress is measured against this multiple of it."""
+_DRIFT_GAP = 0.1
+"""Below this gap, the errors that updates have added up may be what holds a round back."""
+_NOISE_MARGIN = 10
+"""Rounding is suspected when the gap is below this many times the noise, and certain when --tol is as far below."""
 _FLOAT32_NOISE = 2e-6
 """The typical error of K(y∘a) from float32 rows, as a share of ‖a‖."""
 _CACHE_SHARE = 0.6
@@ -44,31 +54,26 @@ class WorkingSetTrainer(ABC):
         self._pair, self._objective, self._options, self._pause = pair, objective, options, pause
         self._labels, self._costs = objective.labels, objective.costs
         self._rng = np.random.default_rng(options.seed)
-        self._subproblem_bytes = options.fast_memory * _CACHE_SHARE / 2
+        self._memory = options.fast_memory
+        self._subproblem_bytes = self._memory * _CACHE_SHARE / 2
         self.iterations = 0
         self.notes: list[str] = []
         self.intercept, zeros = 0.0, np.zeros(len(self._labels))
-        self._use_precision(options.dtype or ("float32" if options.tol >= 1e-4 else "float64"))
-        # The exponent is a difference of numbers of this size, and float32 loses too many of its digits.
-        largest_safe = 1e4 if options.dtype else 300
-        if self._rows.dtype == np.float32 and self._rows.points.halves.max() > largest_safe:
-            self._use_precision("float64")
-            if options.dtype:
-                self.notes.append("float32 can't hold this narrow a kernel, so float64 was used")
+        if pair.rows is None or options.working_dtype == "float64":
+            self._use_precision(options.working_dtype)
+        if options.dtype not in (None, self._rows.dtype):
+            self.notes.append("float32 can't hold this kernel, so float64 was used")
         self._step_dtype = self._rows.dtype.name
         self._start_from(*((warm.coef, warm.weights) if warm else (zeros, zeros)))
         self._is_warm_enough = warm is not None and self._gap <= options.tol
 
     def _use_precision(self, dtype: str) -> None:
-        pair = self._pair
-        if pair.row_cache is None or pair.row_cache.dtype != dtype:
-            pair.row_cache = None  # frees the old rows before the new ones are made
-            pair.row_cache = RowCache(pair.kernel, dtype, self._options.fast_memory * _CACHE_SHARE)
+        self._pair.use_rows(dtype, self._memory * _CACHE_SHARE, insisted=self._options.dtype is not None)
 
     @property
-    def _rows(self) -> RowCache:
-        assert self._pair.row_cache is not None
-        return self._pair.row_cache
+    def _rows(self) -> Rows:
+        assert self._pair.rows is not None
+        return self._pair.rows
 
     def _start_from(self, coef: Vector, weights: Vector) -> None:
         self.coef, self.weights = coef.copy(), self._objective.feasible(weights)
@@ -102,8 +107,8 @@ class WorkingSetTrainer(ABC):
         self._assess()
         lowest, highest = self._last_progress
         # At first the bound is a tiny share of the gap, and its own growth is the measure.
-        distance = min(abs(self._lowest - self._highest), 10 * abs(self._highest))
-        if (lowest - self._lowest) + (self._highest - highest) > 0.01 * distance:
+        distance = min(abs(self._lowest - self._highest), _BOUND_REACH * abs(self._highest))
+        if (lowest - self._lowest) + (self._highest - highest) > _PROGRESS * distance:
             self._idle, self._last_progress = 0, (self._lowest, self._highest)
         else:
             self._idle += 1
@@ -111,15 +116,21 @@ class WorkingSetTrainer(ABC):
             self._guard_precision()
 
     def _guard_precision(self) -> None:
-        noise = _FLOAT32_NOISE * np.linalg.norm(self.weights)
-        is_stuck = self._idle >= (3 if self._gap < 10 * noise else _PATIENCE)
-        if self._may_use_float64 and (is_stuck or noise > 10 * self._options.tol):
+        patience = _PATIENCE_IN_NOISE if self._gap < _NOISE_MARGIN * self._noise else _PATIENCE
+        if self._may_use_float64 and (self._idle >= patience or self._is_too_noisy()):
             self._step_dtype = "float64"
             self._use_precision("float64")
             self._recompute()
-        elif self._idle == 1 and self._gap < 0.1:  # the errors of its updates add up
+        elif self._idle == 1 and self._gap < _DRIFT_GAP:
             self._correlations = self._rows.product(self._labels * self.weights)
             self._update_model()
+
+    @property
+    def _noise(self) -> float:
+        return _FLOAT32_NOISE * float(np.linalg.norm(self.weights))
+
+    def _is_too_noisy(self) -> bool:
+        return self._noise > _NOISE_MARGIN * self._options.tol
 
     def _assess(self) -> None:
         self._value = self._objective.value(self.coef, self._scores, self.intercept)
@@ -140,6 +151,8 @@ class WorkingSetTrainer(ABC):
 
     def measure(self) -> Measurement:
         verdict: StopReason | None = "stalled" if self._idle >= _PATIENCE else None
+        if self.iterations >= (self._options.max_steps or math.inf):
+            verdict = "max_epochs"
         return Measurement(np.append(self.coef, self.intercept), self._value, self._bound, verdict=verdict)
 
     @property
@@ -155,11 +168,11 @@ class WorkingSetTrainer(ABC):
         assert run.point is not None
         coef, weights = run.point[:-1], self._objective.feasible(self._best_weights)
         scores = self._rows.estimate(coef)
-        correlations = Estimate(np.zeros(len(coef)), np.inf)
+        correlations = Estimate.unknown(len(coef))
         if self._objective.penalty == "l1":  # the ℓ2 bound has no entries to skip
             correlations = self._rows.estimate(self._labels * weights)
         return certify(
-            self._pair.kernel, self._objective, coef, float(run.point[-1]), weights, scores, correlations
+            self._rows.exact, self._objective, coef, float(run.point[-1]), weights, scores, correlations
         )
 
     def state(self) -> State:
@@ -177,7 +190,7 @@ class WorkingSetTrainer(ABC):
         self._best_weights = best
 
     def _random_from_each_class(self, count: int) -> Indices:
-        classes = (np.flatnonzero(self._labels == label) for label in (-1, 1))
+        classes = (np.flatnonzero((self._labels == label) & (self._costs > 0)) for label in (-1, 1))
         return np.concatenate([self._rng.permutation(members)[: count // 2] for members in classes])
 
 

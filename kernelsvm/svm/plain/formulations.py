@@ -13,10 +13,12 @@ from kernelsvm.svm.options import FitOptions
 class SparseForm:
     """The thesis's: x = c, f = ‖·‖₁ and L = K."""
 
-    def __init__(self, K: SymmetricMatrix, objective: Objective, options: FitOptions) -> None:
+    def __init__(
+        self, K: SymmetricMatrix, objective: Objective, options: FitOptions, primal_blocks: int
+    ) -> None:
         self._objective = objective
         terms = [Term(objective.loss_function, K, blocks=options.blocks)]
-        self.problem = Problem(L1Norm(), terms, blocks=1 if options.solver == "fbf" else options.blocks)
+        self.problem = Problem(L1Norm(), terms, blocks=primal_blocks)
 
     def value(self, x: Vector, Lx: Vector) -> float:
         return self._objective.value(x, Lx)
@@ -53,7 +55,7 @@ class FactoredForm:
 
     def __init__(self, K: SymmetricMatrix, objective: Objective, options: FitOptions) -> None:
         self._objective, size = objective, K.shape[0]
-        noise = 1e-4 if K.array.dtype == np.float32 else 1e-10
+        noise = (1e-4 if K.array.dtype == np.float32 else 1e-10) * float(K.array.diagonal().max())
         factor, pivots, rank, _ = lapack.dpstrf(K.array.T, tol=noise, lower=1)
         self._pivots = pivots[:rank] - 1
         self._L = np.ones((size, rank + 1))
@@ -76,12 +78,7 @@ class FactoredForm:
         return np.append(self.problem.L.adjoint(coef)[:-1], intercept)
 
 
-def formulate(
-    K: SymmetricMatrix, objective: Objective, options: FitOptions
-) -> SparseForm | SmoothPenaltyForm | FactoredForm:
-    if objective.penalty == "l1":
-        return SparseForm(K, objective, options)
-    return (SmoothPenaltyForm if options.solver == "fbf" else FactoredForm)(K, objective, options)
+Form = SparseForm | SmoothPenaltyForm | FactoredForm
 
 
 class _WithIntercept(LinearMap):

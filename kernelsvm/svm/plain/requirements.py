@@ -4,6 +4,7 @@ from kernelsvm.declarations import format_size
 from kernelsvm.errors import InputError
 from kernelsvm.memory import available_memory
 from kernelsvm.svm.options import FitOptions
+from kernelsvm.svm.plain.methods import RECIPES
 
 
 def check_blocks(samples: int, options: FitOptions) -> None:
@@ -16,11 +17,7 @@ def check_blocks(samples: int, options: FitOptions) -> None:
 
 def check_memory(samples: int, options: FitOptions) -> None:
     gram = samples**2 * (4 if options.dtype == "float32" else 8)
-    copies = 0  # float64 matrices of the same shape
-    if options.solver == "douglas-rachford":
-        copies += 3 if options.dtype == "float32" else 2
-    if options.penalty == "l2" and options.solver != "fbf":
-        copies += 2
+    copies = RECIPES[options.solver].matrices(options)
     needed = gram + 8 * samples * (copies * samples + (options.blocks if options.algorithm == "9" else 0))
     free = 0.85 * available_memory()
     if needed <= min(free, options.memory or free):

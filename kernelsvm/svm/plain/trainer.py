@@ -8,13 +8,13 @@ import numpy as np
 from kernelsvm.splitting import FBF, ForwardBackward, SymmetricMatrix
 from kernelsvm.splitting.loop import Measurement, Run, State
 from kernelsvm.splitting.operators import Vector
-from kernelsvm.svm.certificate import Estimate, Solution, certify, solution_from
+from kernelsvm.svm.certificate import Solution, bounds_from, certify
 from kernelsvm.svm.objective import Objective
 from kernelsvm.svm.options import FitOptions
 from kernelsvm.svm.pair import Pair
-from kernelsvm.svm.plain.formulations import formulate
-from kernelsvm.svm.plain.methods import build_method, step_limit
+from kernelsvm.svm.plain.methods import RECIPES, build_method, step_limit
 from kernelsvm.svm.plain.requirements import check_memory
+from kernelsvm.svm.rows import Estimate
 
 _BOUND_EVERY = 20
 """Epochs between lower bounds. Each costs a pass over K, where the objective is free."""
@@ -23,12 +23,19 @@ _BOUND_EVERY = 20
 class PlainTrainer:
     """Everything inside is in the Gram matrix's order, which is shuffled once for a stochastic schedule."""
 
-    def __init__(self, pair: Pair, objective: Objective, options: FitOptions, warm: Solution | None) -> None:
+    def __init__(
+        self,
+        pair: Pair,
+        objective: Objective,
+        options: FitOptions,
+        pause: Callable[[], bool],
+        warm: Solution | None,
+    ) -> None:
         self.notes: list[str] = []
-        size, rng = pair.kernel.size, np.random.default_rng([options.seed, 1])
+        size, rng = pair.matrix.size, np.random.default_rng([options.seed, 1])
         if pair.gram is None:
             check_memory(size, options)
-            pair.gram = pair.gram_source(pair.kernel, str(options.dtype), self.notes)
+            pair.gram = pair.gram_source(pair.matrix, str(options.dtype), self.notes)
         draws: dict[str | None, Callable[[int], Vector]] = {
             "uniform": rng.random,
             "normal": rng.standard_normal,
@@ -37,12 +44,12 @@ class PlainTrainer:
         coef, dual = (warm.coef, -pair.labels * warm.weights) if warm else (draw(size), draw(size))
         self._order = order = rng.permutation(size) if options.blocks > 1 else np.arange(size)
         pair.gram.arrange(order)
-        self._kernel, self._given_objective = pair.kernel, objective
+        self._matrix, self._given_objective = pair.matrix, objective
         self._objective = Objective(
             objective.labels[order], objective.costs[order], objective.loss, objective.penalty
         )
         self._K = SymmetricMatrix(pair.gram.matrix, pair.gram.norm)
-        self._form = formulate(self._K, self._objective, options)
+        self._form = RECIPES[options.solver].formulate(self._K, self._objective, options)
         start = self._form.from_model(coef[order], warm.intercept if warm else 0.0)
         self._method = build_method(self._form.problem, options, start, dual[order])
         self.gamma = self._method.step_size(0)
@@ -94,12 +101,13 @@ class PlainTrainer:
         )
         weights = self._best_weights if run.stop_reason == "diverged" else self._better_bound()[0]
         if self._K.array.dtype == np.float32:
-            unknown = Estimate(np.zeros(len(coef)), np.inf)
-            return certify(self._kernel, objective, coef[back], intercept, weights[back], unknown, unknown)
+            unknown = Estimate.unknown(len(coef))
+            return certify(self._matrix, objective, coef[back], intercept, weights[back], unknown, unknown)
         scores, correlations = self._K.apply(coef), self._K.apply(self._objective.labels * weights)
-        return solution_from(
-            objective, coef[back], intercept, weights[back], scores[back], correlations[back]
+        value, bound = bounds_from(
+            self._objective, coef, intercept, weights, scores, correlations, self._matrix.largest_value()
         )
+        return Solution(coef[back], intercept, value, float(bound), weights[back])
 
     def sharpen(self, much: bool) -> None:
         self._best_weights, self._highest = np.zeros_like(self._best_weights), 0.0

@@ -1,0 +1,138 @@
+"""Kernel rows on demand, in a cache of bounded size."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kernelsvm.splitting.operators import Vector
+from kernelsvm.svm.kernel_matrix import KernelMatrix, kernel_block
+from kernelsvm.svm.kernels import Points
+from kernelsvm.svm.row_loops import add_rows, gather
+from kernelsvm.svm.rows import Estimate
+from kernelsvm.svm.samples import Indices
+from kernelsvm.svm.threads import spread, tiles
+
+_DEAR_TERMS = 100
+"""With fewer terms, a value is about as quick to compute as to store, so a row is kept from its second use."""
+_SMALL_VALUES = 4_000_000
+"""A matrix this small stays in the processor's cache, so its rows are always kept."""
+_BATCH = 512
+"""Rows that are computed together."""
+_STREAM_VALUES = 130_000
+"""A tile of rows that are not kept is summed at once, while it is in the processor's cache."""
+_VALUES_A_THREAD = 1_000_000
+_STALE = 8
+"""A row gives way once this many products have not used it. Evicting sooner would only churn a full cache."""
+_SUBSET_SHARE = 0.25
+"""Of the budget, at least, for the rows of `among`."""
+
+
+class RowCache:
+    """The `Rows` of this process. A row that finds no room is used and dropped, so cost never jumps."""
+
+    def __init__(self, matrix: KernelMatrix, points: Points, budget: float) -> None:
+        self.exact, self._kernel, self._points, self._budget = matrix, matrix.kernel, points, budget
+        self.kernel = matrix
+        self.size, self.dtype = len(points), points.values.dtype
+        self.is_dear = matrix.is_sparse or matrix.terms > _DEAR_TERMS
+        self._row_bytes = self.size * self.dtype.itemsize
+        capacity = int(budget // self._row_bytes)
+        capacity = self.size if capacity >= self.size else int((1 - _SUBSET_SHARE) * capacity)
+        self._slab = np.empty((capacity, self.size), self.dtype)  # takes memory only as it is written
+        self._slot_of, self._row_in = np.full(self.size, -1), np.full(capacity, -1)
+        self._last_use, self._clock, self._filled = np.zeros(capacity, dtype=int), 0, 0
+        self._is_wanted = np.full(self.size, self.is_dear or self.size**2 <= _SMALL_VALUES)
+
+    @property
+    def has_room_for_all(self) -> bool:
+        return len(self._slab) == self.size
+
+    def among(self, at: Indices) -> "RowCache":
+        return RowCache(self.exact, self._points[at], self._budget - self._filled * self._row_bytes)
+
+    def block(self, rows: Indices, columns: Indices) -> NDArray[Any]:
+        """Rows that are not cached are computed for these columns only."""
+        slots = self._slot_of[rows]
+        missing = np.flatnonzero(slots < 0)
+        if len(missing) == len(rows) or (not self.is_dear and 2 * len(missing) > len(rows)):
+            return kernel_block(self._kernel.tile, self._points[rows], self._points[columns])
+        block, columns = np.empty((len(rows), len(columns)), self.dtype), np.ascontiguousarray(columns)
+        parts = tiles(len(rows), 1 + _VALUES_A_THREAD // (4 * len(columns) + 1))
+        spread(lambda at: gather(self._slab, slots[at], columns, block[at]), parts)
+        if len(missing):
+            block[missing] = kernel_block(
+                self._kernel.tile, self._points[rows[missing]], self._points[columns]
+            )
+        return block
+
+    def product(self, weights: Vector, needed_next: Indices | None = None) -> Vector:
+        rows, total = np.flatnonzero(weights), np.zeros(self.size)
+        self._clock += 1
+        slots = self._slot_of[rows]
+        self._last_use[slots[slots >= 0]] = self._clock
+        missing = rows[slots < 0]
+        if needed_next is not None:  # each batch of new rows reads all the points, so these join this one
+            self._is_wanted[needed_next] = True
+            missing = np.union1d(missing, needed_next[self._slot_of[needed_next] < 0])
+        if len(missing):
+            self._load(missing[self._is_wanted[missing]])
+            self._is_wanted[missing] = True
+            slots = self._slot_of[rows]
+        kept = slots >= 0
+        self._add_kept(slots[kept], weights[rows[kept]], total)
+        self._add_streamed(rows[~kept], weights[rows[~kept]], total)
+        return total
+
+    def times(self, vectors: NDArray[Any]) -> NDArray[np.float64]:
+        if self._filled < self.size:
+            self._load(np.flatnonzero(self._slot_of < 0))
+        narrowed = vectors.astype(self.dtype)
+        by_slot = spread(lambda at: self._slab[at] @ narrowed, tiles(self.size, 4 * _BATCH))
+        return np.concatenate(by_slot, dtype=np.float64)[self._slot_of]
+
+    def estimate(self, weights: Vector) -> Estimate:
+        """Unknown where computing it would cost about as much as the exact product that it might save."""
+        error = self._kernel.rounding(self._points, weights, self.exact.terms)
+        if np.min(error) > 1:
+            return Estimate.unknown(self.size)
+        return Estimate(self.product(weights), error + self.size * np.spacing(np.abs(weights).sum()))
+
+    def _add_kept(self, slots: Indices, weights: Vector, total: Vector) -> None:
+        if len(slots):
+            parts = tiles(self.size, max(4 * _BATCH, _VALUES_A_THREAD // len(slots)))
+            spread(lambda at: add_rows(self._slab, slots, weights, at.start, total[at]), parts)
+
+    def _add_streamed(self, rows: Indices, weights: Vector, total: Vector) -> None:
+        if not len(rows):
+            return
+        height = _BATCH if self.is_dear else _BATCH // 2
+        batches = [(self._points[rows[at]], weights[at]) for at in tiles(len(rows), height)]
+        order = np.arange(height)
+
+        def strip(at: slice) -> None:
+            right = self._points[at]
+            for left, share in batches:
+                add_rows(self._kernel.tile(left, right), order[: len(left)], share, 0, total[at])
+
+        width = _STREAM_VALUES * (4 if self.is_dear else 1) // len(batches[0][0])
+        spread(strip, tiles(self.size, width))
+
+    def _load(self, rows: Indices) -> None:
+        """As many as there are free or stale slots for."""
+        fresh, rest = np.split(rows, [len(self._slab) - self._filled])
+        for at in tiles(len(fresh), _BATCH) if len(fresh) else ():
+            slots = np.arange(self._filled, self._filled + at.stop - at.start)
+            self._compute(fresh[at], slots, self._slab[slots[0] : slots[-1] + 1])
+            self._filled += len(slots)
+        if not len(rest):
+            return
+        stale = np.flatnonzero(self._last_use < self._clock - _STALE)
+        stale = stale[np.argsort(self._last_use[stale], kind="stable")[: len(rest)]]
+        self._slot_of[self._row_in[stale]] = -1
+        for at in tiles(len(stale), min(_BATCH, len(self._slab) // 8 + 1)) if len(stale) else ():
+            self._slab[stale[at]] = self._compute(rest[at], stale[at], None)
+
+    def _compute(self, rows: Indices, slots: Indices, out: NDArray[Any] | None) -> NDArray[Any]:
+        self._slot_of[rows], self._row_in[slots], self._last_use[slots] = slots, rows, self._clock
+        return kernel_block(self._kernel.tile, self._points[rows], self._points, out)

@@ -1,0 +1,16 @@
+"""What all tasks of one fit share. It travels to each worker once."""
+
+from dataclasses import dataclass
+
+from kernelsvm.svm.gram import GramSource, build_gram
+from kernelsvm.svm.options import FitOptions
+from kernelsvm.svm.pair import RowSource, local_rows
+from kernelsvm.training.training_set import TrainingSet
+
+
+@dataclass(frozen=True)
+class Shared:
+    training: TrainingSet
+    options: FitOptions
+    gram_source: GramSource = build_gram
+    row_source: RowSource = local_rows

@@ -1,0 +1,66 @@
+"""Small tasks on this process's threads. Their results do not depend on how many there are."""
+
+import threading
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from kernelsvm.executors.base import Executor, KeepTask, Outcome, Outcomes, Work
+from kernelsvm.monitor import Monitor, Snapshot
+from kernelsvm.splitting.loop import Run
+from kernelsvm.svm.threads import as_they_finish
+
+_WORTH_KEEPING = 0.25
+"""Seconds of a task's work. A snapshot must be taken at once, before its thread moves on, so it is not free."""
+
+
+class SideBySide(Executor):
+    def map(
+        self,
+        work: Work[Outcome],
+        shared: Any,
+        tasks: Sequence[Any],
+        *,
+        exclusive: bool = False,
+        keep: KeepTask | None = None,
+    ) -> Outcomes[Outcome]:
+        lock, abandoned = threading.Lock(), threading.Event()
+
+        def run(position: int) -> tuple[int, Outcome]:
+            return position, work(
+                shared, tasks[position], _Task(self.monitor, abandoned, lock, position, keep)
+            )
+
+        waiting = (position for position in range(len(tasks)) if not self.monitor.stop_requested())
+        outcomes = as_they_finish(run, waiting)
+        try:
+            for outcome in outcomes:
+                with lock:  # the caller may save a checkpoint too
+                    yield outcome
+        finally:
+            abandoned.set()
+
+
+def side_by_side(executor: Executor) -> Executor:
+    """Threads in place of one task after another. Workers are left as they are."""
+    return SideBySide(executor.monitor) if executor.in_process else executor
+
+
+class _Task(Monitor):
+    def __init__(
+        self, outer: Monitor, abandoned: threading.Event, lock: Any, position: int, keep: KeepTask | None
+    ) -> None:
+        self._outer, self._abandoned, self._lock = outer, abandoned, lock
+        self._position, self._keep, self._kept_at = position, keep, time.monotonic()
+
+    def stop_requested(self) -> bool:
+        return self._abandoned.is_set() or self._outer.stop_requested()
+
+    def epoch(self, run: Run) -> None:
+        self._outer.epoch(run)
+
+    def keep(self, snapshot: Snapshot) -> None:
+        if self._keep is not None and time.monotonic() > self._kept_at + _WORTH_KEEPING:
+            state, self._kept_at = snapshot(), time.monotonic()
+            with self._lock:
+                self._keep(self._position, lambda: state)

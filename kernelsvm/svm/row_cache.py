@@ -1,5 +1,6 @@
 """Kernel rows on demand, in a cache of bounded size."""
 
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import NDArray
 
 from kernelsvm.splitting.operators import Vector
 from kernelsvm.svm.kernel_matrix import KernelMatrix, kernel_block
-from kernelsvm.svm.kernels import Points
+from kernelsvm.svm.kernels import Kernel, Points
 from kernelsvm.svm.row_loops import add_rows, gather
 from kernelsvm.svm.rows import Estimate
 from kernelsvm.svm.samples import Indices
@@ -28,18 +29,16 @@ _SUBSET_SHARE = 0.25
 """Of the budget, at least, for the rows of `among`."""
 
 
-class RowCache:
-    """The `Rows` of this process. A row that finds no room is used and dropped, so cost never jumps."""
+class KeptRows(ABC):
+    """`size` rows of K, on some columns. A row that finds no room is used and dropped, so cost never jumps."""
 
-    def __init__(self, matrix: KernelMatrix, points: Points, budget: float) -> None:
-        self.exact, self._kernel, self._points, self._budget = matrix, matrix.kernel, points, budget
-        self.kernel = matrix
-        self.size, self.dtype = len(points), points.values.dtype
-        self.is_dear = matrix.is_sparse or matrix.terms > _DEAR_TERMS
-        self._row_bytes = self.size * self.dtype.itemsize
+    def __init__(self, kernel: Kernel, size: int, columns: Points, budget: float, is_dear: bool) -> None:
+        self._kernel, self._columns, self._budget = kernel, columns, budget
+        self.size, self.dtype, self.is_dear = size, columns.values.dtype, is_dear
+        self._row_bytes = len(columns) * self.dtype.itemsize
         capacity = int(budget // self._row_bytes)
         capacity = self.size if capacity >= self.size else int((1 - _SUBSET_SHARE) * capacity)
-        self._slab = np.empty((capacity, self.size), self.dtype)  # takes memory only as it is written
+        self._slab = np.empty((capacity, len(columns)), self.dtype)  # takes memory only as it is written
         self._slot_of, self._row_in = np.full(self.size, -1), np.full(capacity, -1)
         self._last_use, self._clock, self._filled = np.zeros(capacity, dtype=int), 0, 0
         self._is_wanted = np.full(self.size, self.is_dear or self.size**2 <= _SMALL_VALUES)
@@ -48,26 +47,30 @@ class RowCache:
     def has_room_for_all(self) -> bool:
         return len(self._slab) == self.size
 
-    def among(self, at: Indices) -> "RowCache":
-        return RowCache(self.exact, self._points[at], self._budget - self._filled * self._row_bytes)
+    @property
+    def kept_bytes(self) -> int:
+        return self._filled * self._row_bytes
+
+    @abstractmethod
+    def _points_of(self, rows: Indices) -> Points: ...
 
     def block(self, rows: Indices, columns: Indices) -> NDArray[Any]:
         """Rows that are not cached are computed for these columns only."""
         slots = self._slot_of[rows]
         missing = np.flatnonzero(slots < 0)
         if len(missing) == len(rows) or (not self.is_dear and 2 * len(missing) > len(rows)):
-            return kernel_block(self._kernel.tile, self._points[rows], self._points[columns])
+            return kernel_block(self._kernel.tile, self._points_of(rows), self._columns[columns])
         block, columns = np.empty((len(rows), len(columns)), self.dtype), np.ascontiguousarray(columns)
         parts = tiles(len(rows), 1 + _VALUES_A_THREAD // (4 * len(columns) + 1))
         spread(lambda at: gather(self._slab, slots[at], columns, block[at]), parts)
         if len(missing):
             block[missing] = kernel_block(
-                self._kernel.tile, self._points[rows[missing]], self._points[columns]
+                self._kernel.tile, self._points_of(rows[missing]), self._columns[columns]
             )
         return block
 
     def product(self, weights: Vector, needed_next: Indices | None = None) -> Vector:
-        rows, total = np.flatnonzero(weights), np.zeros(self.size)
+        rows, total = np.flatnonzero(weights), np.zeros(len(self._columns))
         self._clock += 1
         slots = self._slot_of[rows]
         self._last_use[slots[slots >= 0]] = self._clock
@@ -84,39 +87,25 @@ class RowCache:
         self._add_streamed(rows[~kept], weights[rows[~kept]], total)
         return total
 
-    def times(self, vectors: NDArray[Any]) -> NDArray[np.float64]:
-        if self._filled < self.size:
-            self._load(np.flatnonzero(self._slot_of < 0))
-        narrowed = vectors.astype(self.dtype)
-        by_slot = spread(lambda at: self._slab[at] @ narrowed, tiles(self.size, 4 * _BATCH))
-        return np.concatenate(by_slot, dtype=np.float64)[self._slot_of]
-
-    def estimate(self, weights: Vector) -> Estimate:
-        """Unknown where computing it would cost about as much as the exact product that it might save."""
-        error = self._kernel.rounding(self._points, weights, self.exact.terms)
-        if np.min(error) > 1:
-            return Estimate.unknown(self.size)
-        return Estimate(self.product(weights), error + self.size * np.spacing(np.abs(weights).sum()))
-
     def _add_kept(self, slots: Indices, weights: Vector, total: Vector) -> None:
         if len(slots):
-            parts = tiles(self.size, max(4 * _BATCH, _VALUES_A_THREAD // len(slots)))
+            parts = tiles(len(total), max(4 * _BATCH, _VALUES_A_THREAD // len(slots)))
             spread(lambda at: add_rows(self._slab, slots, weights, at.start, total[at]), parts)
 
     def _add_streamed(self, rows: Indices, weights: Vector, total: Vector) -> None:
         if not len(rows):
             return
         height = _BATCH if self.is_dear else _BATCH // 2
-        batches = [(self._points[rows[at]], weights[at]) for at in tiles(len(rows), height)]
+        batches = [(self._points_of(rows[at]), weights[at]) for at in tiles(len(rows), height)]
         order = np.arange(height)
 
         def strip(at: slice) -> None:
-            right = self._points[at]
+            right = self._columns[at]
             for left, share in batches:
                 add_rows(self._kernel.tile(left, right), order[: len(left)], share, 0, total[at])
 
         width = _STREAM_VALUES * (4 if self.is_dear else 1) // len(batches[0][0])
-        spread(strip, tiles(self.size, width))
+        spread(strip, tiles(len(total), width))
 
     def _load(self, rows: Indices) -> None:
         """As many as there are free or stale slots for."""
@@ -135,4 +124,34 @@ class RowCache:
 
     def _compute(self, rows: Indices, slots: Indices, out: NDArray[Any] | None) -> NDArray[Any]:
         self._slot_of[rows], self._row_in[slots], self._last_use[slots] = slots, rows, self._clock
-        return kernel_block(self._kernel.tile, self._points[rows], self._points, out)
+        return kernel_block(self._kernel.tile, self._points_of(rows), self._columns, out)
+
+
+class RowCache(KeptRows):
+    """The `Rows` of this process."""
+
+    def __init__(self, matrix: KernelMatrix, points: Points, budget: float) -> None:
+        super().__init__(
+            matrix.kernel, len(points), points, budget, matrix.is_sparse or matrix.terms > _DEAR_TERMS
+        )
+        self.exact = matrix
+
+    def _points_of(self, rows: Indices) -> Points:
+        return self._columns[rows]
+
+    def among(self, at: Indices) -> "RowCache":
+        return RowCache(self.exact, self._columns[at], self._budget - self.kept_bytes)
+
+    def times(self, vectors: NDArray[Any]) -> NDArray[np.float64]:
+        if self._filled < self.size:
+            self._load(np.flatnonzero(self._slot_of < 0))
+        narrowed = vectors.astype(self.dtype)
+        by_slot = spread(lambda at: self._slab[at] @ narrowed, tiles(self.size, 4 * _BATCH))
+        return np.concatenate(by_slot, dtype=np.float64)[self._slot_of]
+
+    def estimate(self, weights: Vector) -> Estimate:
+        """Unknown where computing it would cost about as much as the exact product that it might save."""
+        error = self._kernel.rounding(self._columns, weights, self.exact.terms)
+        if np.min(error) > 1:
+            return Estimate.unknown(self.size)
+        return Estimate(self.product(weights), error + self.size * np.spacing(np.abs(weights).sum()))

@@ -47,11 +47,11 @@ def _allowed_threads() -> int:
 
 
 @contextmanager
-def own_threads() -> Iterator[int]:
-    """Gives their number."""
+def own_threads(count: int | None = None) -> Iterator[int]:
+    """Gives their number, which the outermost caller may set."""
     with _Shared.lock:
         if _Shared.users == 0:
-            _Shared.threads = count = _allowed_threads()
+            _Shared.threads = count = count or _allowed_threads()
             _Shared.resources.enter_context(_blas().limit(limits=1))
             _Shared.pool = _Shared.resources.enter_context(ThreadPoolExecutor(count)) if count > 1 else None
         _Shared.users += 1

@@ -133,9 +133,7 @@ def _fit_pairs(
     is_finished: Callable[[PairResult], bool] = lambda result: result.is_finished(options)  # noqa: E731
     sizes = training.pair_sizes[pairs]
     is_small = _BYTES_A_VALUE * threads * np.square(sizes) <= options.fast_memory
-    is_small &= (
-        threads > 1 and is_small.sum() > 1 and options.max_time is None and shared.row_source is local_rows
-    )
+    is_small &= threads > 1 and is_small.sum() > 1 and options.max_time is None and shared.has_local_rows
     small = pairs[is_small][np.argsort(-sizes[is_small], kind="stable")]
     for where, chosen in ((executor, pairs[~is_small]), (side_by_side(executor), small)):
         if len(chosen):

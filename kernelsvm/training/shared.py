@@ -14,3 +14,7 @@ class Shared:
     options: FitOptions
     gram_source: GramSource = build_gram
     row_source: RowSource = local_rows
+
+    @property
+    def has_local_rows(self) -> bool:
+        return self.row_source is local_rows

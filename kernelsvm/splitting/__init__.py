@@ -1,6 +1,7 @@
-"""Stochastic operator-splitting methods for convex problems and monotone inclusions. See docs/methods.md."""
+"""Stochastic splitting methods for convex problems and monotone inclusions. See docs/splitting.md."""
 
-from kernelsvm.splitting.douglas_rachford import DouglasRachford
+from kernelsvm.splitting.blockwise import Blockwise
+from kernelsvm.splitting.douglas_rachford import DouglasRachford, TwoOperatorDouglasRachford
 from kernelsvm.splitting.fbf import FBF
 from kernelsvm.splitting.fixed_point import FixedPoint
 from kernelsvm.splitting.forward_backward import ForwardBackward
@@ -14,12 +15,13 @@ from kernelsvm.splitting.functions import (
     SquaredNorm,
     Zero,
 )
-from kernelsvm.splitting.half_space import ProximalPoint, half_space_step
+from kernelsvm.splitting.half_space import HalfSpaceIteration, ProximalPoint, half_space_step
 from kernelsvm.splitting.linear import SymmetricMatrix
 from kernelsvm.splitting.loop import Run
 from kernelsvm.splitting.losses import Hinge, Logistic, SquaredHinge
 from kernelsvm.splitting.method import SplittingMethod
 from kernelsvm.splitting.operators import Conjugate, LipschitzOperator, Operator, OperatorSum, Resolvent
+from kernelsvm.splitting.parameters import TheoremWarning
 from kernelsvm.splitting.problem import Problem, Term
 from kernelsvm.splitting.restarts import Restarted
 from kernelsvm.splitting.saddle import Saddle, product_space_gradient
@@ -30,6 +32,7 @@ from kernelsvm.splitting.tseng import TwoOperatorFBF
 __all__ = [
     "FBF",
     "AllBlocks",
+    "Blockwise",
     "Box",
     "Conjugate",
     "ConvexFunction",
@@ -38,6 +41,7 @@ __all__ = [
     "EuclideanNorm",
     "FixedPoint",
     "ForwardBackward",
+    "HalfSpaceIteration",
     "Hinge",
     "Independent",
     "L1Norm",
@@ -60,6 +64,8 @@ __all__ = [
     "SquaredNorm",
     "SymmetricMatrix",
     "Term",
+    "TheoremWarning",
+    "TwoOperatorDouglasRachford",
     "TwoOperatorFBF",
     "Uniform",
     "Zero",

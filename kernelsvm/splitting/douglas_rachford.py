@@ -1,18 +1,81 @@
-"""The random block-coordinate Douglas–Rachford method (Combettes and Pesquet, Corollary 5.5)."""
+"""The random block-coordinate Douglas–Rachford methods (Combettes and Pesquet, Section 5.1)."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import blas, lapack
 
+from kernelsvm.splitting.blockwise import blocks_of, restrictions
 from kernelsvm.splitting.linear import Matrix
-from kernelsvm.splitting.method import Errors, NumberSequence, SplittingMethod, sequence
-from kernelsvm.splitting.operators import Vector
+from kernelsvm.splitting.method import Errors, SplittingMethod
+from kernelsvm.splitting.operators import EPSILON, Operator, Vector, length
+from kernelsvm.splitting.parameters import Allowed, NumberSequence, Parameter
 from kernelsvm.splitting.problem import Problem, start_at
-from kernelsvm.splitting.schedules import Active, Schedule
+from kernelsvm.splitting.schedules import Active, Blocks, Schedule
+
+
+class TwoOperatorDouglasRachford(SplittingMethod):
+    """Finds 0 ∈ Ax + Bx from the two resolvents, with any fixed positive step (Proposition 5.1).
+
+    A acts on each block alone, as a separable function or a `Blockwise` does. B may couple the blocks, and
+    its resolvent is evaluated whole. `dual` is u, with u ∈ Bx and −u ∈ Ax in the limit.
+    """
+
+    stored = ("z",)
+    error_names = ("a", "b")
+
+    def __init__(
+        self,
+        A: Operator,
+        B: Operator,
+        start: ArrayLike,
+        *,
+        step: float = 1.0,
+        relaxation: NumberSequence = 1.0,
+        blocks: Blocks = 1,
+        schedule: Schedule | None = None,
+        errors: Errors | None = None,
+        seed: int = 0,
+    ) -> None:
+        self.x = np.array(start, dtype=np.float64)
+        self._slices = blocks_of(A, len(self.x), blocks)
+        super().__init__((len(self._slices), 0), schedule, seed, errors)
+        theorem = "Combettes and Pesquet's Proposition 5.1"
+        if callable(step):
+            raise TypeError(f"step must be a number: {theorem} needs the same one at every iteration")
+        self.A, self.B, self._parts = A, B, restrictions(A, self._slices)
+        self.step_size = Parameter(step, "step", Allowed(theorem))
+        self._relaxation = Parameter(relaxation, "relaxation", Allowed(theorem, 2), refused_from=2)
+        self.z = self.x.copy()
+
+    @property
+    def solution(self) -> Vector:
+        return self.z
+
+    @property
+    def dual(self) -> Vector:
+        return (self.x - self.z) / self.step_size.latest
+
+    def residual(self) -> float:
+        """How far the two resolvents are from z. A step below 1 is divided out, with what rounding hides.
+
+        Only the method's own step is used, so B's resolvent may be factored for it.
+        """
+        gamma = self.step_size.latest
+        z = self.B.prox(self.x, gamma)
+        distance = length(z - self.z, self.A.prox(2 * z - self.x, gamma) - z)
+        return distance if gamma >= 1 else max(distance, EPSILON * length(z)) / gamma
+
+    def _iterate(self, primal: Active, dual: Active) -> None:
+        gamma, mu, add = self.step_size.latest, self._relaxation(self.iterations), self._with_errors()
+        Qx = self.B.prox(self.x.copy(), gamma)
+        for i in primal:
+            at = self._slices[i]
+            z = self.z[at] = add("b", Qx[at], at)
+            self.x[at] += mu * (add("a", self._parts[i].prox(2 * z - self.x[at], gamma), at) - z)
 
 
 class DouglasRachford(SplittingMethod):
-    """Minimises f(x) − ⟨x, z⟩ + Σ gᵢ(Lᵢx − rᵢ), with any positive step.
+    """Minimises f(x) − ⟨x, z⟩ + Σ gᵢ(Lᵢx − rᵢ), with any fixed positive step (Corollary 5.5).
 
     It holds (I + LᵀL)⁻¹ and L(I + LᵀL)⁻¹ as dense matrices, and a block reads only its own rows of them.
     """
@@ -37,8 +100,9 @@ class DouglasRachford(SplittingMethod):
         if problem.h or any(term.l for term in problem.terms) or not problem.terms:
             raise ValueError("DouglasRachford needs at least one term, and takes neither h nor l")
         self.problem = problem
-        self.step_size = sequence(step, "step")
-        self._relaxation = sequence(relaxation, "relaxation", below=2)
+        theorem = "Combettes and Pesquet's Corollary 5.5"
+        self.step_size = Parameter(step, "step", Allowed(theorem, constant=True))
+        self._relaxation = Parameter(relaxation, "relaxation", Allowed(theorem, 2), refused_from=2)
         self.x = start_at(start, problem.size)
         self.s = problem.L.apply(self.x)
         self.z, self.v = self.x.copy(), np.zeros_like(self.s)
@@ -54,6 +118,15 @@ class DouglasRachford(SplittingMethod):
     @property
     def dual(self) -> Vector:
         return self.v
+
+    def residual(self) -> float:
+        """The unrelaxed move from the (x, s) that z and v stand for, with a step of at least 1."""
+        problem, z, v, gamma = self.problem, self.z, self.v, self.step_size.at_least(1.0)
+        moves = [problem.primal.prox(z - gamma * problem.L.adjoint(v), gamma) - z]
+        for term in problem.terms:
+            w = term.shifted(term.L.apply(z))
+            moves.append(term.g.prox(w + gamma * v[term.at], gamma) - w)
+        return length(*moves)
 
     def _iterate(self, primal: Active, dual: Active) -> None:
         gamma, mu = self.step_size(self.iterations), self._relaxation(self.iterations)

@@ -9,8 +9,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kernelsvm.splitting.method import Errors, NumberSequence, SplittingMethod, sequence
-from kernelsvm.splitting.operators import Vector, lipschitz_of
+from kernelsvm.splitting.method import Errors, SplittingMethod
+from kernelsvm.splitting.operators import Vector, length, lipschitz_of
+from kernelsvm.splitting.parameters import Allowed, NumberSequence, Parameter, inverse
 from kernelsvm.splitting.problem import DualBlock, Problem, start_at
 from kernelsvm.splitting.schedules import Active, Schedule
 
@@ -44,7 +45,9 @@ class FBF(SplittingMethod):
             raise ValueError(f"algorithm must be 9 or 10, not {algorithm!r}")
         self.problem = problem
         self.algorithm = algorithm or (9 if len(blocks) <= 2 else 10)
-        self.step_size = sequence(0.99 * self.step_limit(problem) if step is None else step, "step")
+        self._beta = _beta(problem)
+        steps = Allowed("Kastner's Theorem 2", inverse(self._beta))
+        self.step_size = Parameter(0.99 * self.step_limit(problem) if step is None else step, "step", steps)
         self.x, self.v = start_at(start, problem.size), start_at(dual_start, problem.L.shape[0])
         self.p1 = self.x.copy()
         self.Lx, self.Ltv = problem.L.apply(self.x), problem.L.adjoint(self.v)
@@ -57,8 +60,10 @@ class FBF(SplittingMethod):
     @staticmethod
     def step_limit(problem: Problem) -> float:
         """1/β, with the sharp ‖L‖₂ in place of the thesis's √Σ‖Lᵢ‖²."""
-        smooth = [lipschitz_of(t.l and t.l.conjugate(), "the conjugate of l") for t in problem.terms]
-        return 1 / (max([lipschitz_of(problem.h, "h"), *smooth]) + problem.L.norm or 1.0)
+        lipschitz_of(problem.h, "h")
+        for term in problem.terms:
+            lipschitz_of(term.l and term.l.conjugate(), "the conjugate of l")
+        return 1 / (_beta(problem) or 1.0)
 
     @property
     def solution(self) -> Vector:
@@ -69,9 +74,20 @@ class FBF(SplittingMethod):
     def dual(self) -> Vector:
         return self.v
 
+    def residual(self) -> float:
+        """The distance from (`solution`, v) to its (p1, p2), with a step of at least the limit."""
+        problem, x, v = self.problem, self.p1, self.v
+        gamma, Ltv = self.step_size.at_least(1 / (self._beta or 1.0)), problem.L.adjoint(v)
+        y1 = x - gamma * (Ltv + problem.h.gradient(x) if problem.h else Ltv)
+        moves = [x - problem.primal.prox(y1, gamma)]
+        for term in problem.terms:
+            y2 = v[term.at] - gamma * _dual_forward(term, v[term.at], term.L.apply(x))
+            moves.append(v[term.at] - _dual_backward(term, y2, gamma))
+        return length(*moves)
+
     def _iterate(self, primal: Active, dual: Active) -> None:
         problem, h, gamma = self.problem, self.problem.h, self.step_size(self.iterations)
-        x, v, y2, p2, add = self.x, self.v, self._y2, self._p2, self._with_errors()
+        L, x, v, y2, p2, add = problem.L, self.x, self.v, self._y2, self._p2, self._with_errors()
 
         y1 = x - gamma * add("a1", self.Ltv + self.grad_h if h else self.Ltv)
         p1 = self.p1 = add("b1", problem.primal.prox(y1, gamma))
@@ -79,37 +95,60 @@ class FBF(SplittingMethod):
         # The primal update needs all of p2; otherwise the active blocks are enough.
         for block in problem.terms if primal else [problem.dual_blocks[i] for i in dual]:
             at = block.at
-            y2[at] = v[at] - gamma * _dual_forward(block, v[at], self.Lx[at], add, "a2")
-            shifted = y2[at] if block.r is None else y2[at] - gamma * block.r
-            p2[at] = add("b2", block.g.conjugate_prox(shifted, gamma), at)
+            y2[at] = v[at] - gamma * add("a2", _dual_forward(block, v[at], self.Lx[at]), at)
+            p2[at] = add("b2", _dual_backward(block, y2[at], gamma), at)
 
-        if primal:
-            forward = problem.L.adjoint(p2)
-            q1 = p1 - gamma * add("c1", forward + h.gradient(p1) if h else forward)
-            x += q1 - y1
-            self.Lx = problem.L.apply(x)
-            if h:
-                self.grad_h[:] = h.gradient(x)
-
-        for i in dual:
-            block = problem.dual_blocks[i]
-            at = block.at
-            q2 = p2[at] - gamma * _dual_forward(block, p2[at], block.L.apply(p1), add, "c2")
-            change = q2 - y2[at]
-            v[at] += change
-            if self.algorithm == 9:
-                self.shares[i] = block.L.adjoint(v[at])
-            else:  # the new share less the old one, so no share has to be kept
-                self.Ltv += block.L.adjoint(change)
+        if primal and len(dual) == len(self.shares) == 1:
+            # Everything moves, so the four products come in two pairs, each of which can share a pass over L.
+            Lp1, Ltp2 = L.apply_and_adjoint(p1, p2)
+            self._move_x(y1, Ltp2, gamma, add)
+            self._move_v(problem.dual_blocks[0], Lp1, gamma, add)
+            self.Lx, self.shares[0] = L.apply_and_adjoint(x, v)
+        else:
+            if primal:
+                self._move_x(y1, L.adjoint(p2), gamma, add)
+                self.Lx = L.apply(x)
+            for i in dual:
+                block = problem.dual_blocks[i]
+                change = self._move_v(block, block.L.apply(p1), gamma, add)
+                if self.algorithm == 9:
+                    self.shares[i] = block.L.adjoint(v[block.at])
+                else:  # the new share less the old one, so no share has to be kept
+                    self.Ltv += block.L.adjoint(change)
 
         if self.algorithm == 9:
             self.Ltv = self.shares.sum(axis=0)
         elif (self.iterations + 1) % (_RESUM_EPOCHS * self.epoch_length) == 0:
-            self.Ltv = problem.L.adjoint(v)
+            self.Ltv = L.adjoint(v)
+
+    def _move_x(self, y1: Vector, Ltp2: Vector, gamma: float, add: Callable[..., Vector]) -> None:
+        h, p1 = self.problem.h, self.p1
+        q1 = p1 - gamma * add("c1", Ltp2 + h.gradient(p1) if h else Ltp2)
+        self.x += q1 - y1
+        if h:
+            self.grad_h[:] = h.gradient(self.x)
+
+    def _move_v(self, block: DualBlock, Lp1: Vector, gamma: float, add: Callable[..., Vector]) -> Vector:
+        """Returns the block's change."""
+        at = block.at
+        p2 = self._p2[at]
+        q2 = p2 - gamma * add("c2", _dual_forward(block, p2, Lp1), at)
+        change = q2 - self._y2[at]
+        self.v[at] += change
+        return change
 
 
-def _dual_forward(
-    block: DualBlock, v: Vector, image: Vector, add: Callable[..., Vector], error: str
-) -> Vector:
-    """∇l*(v) − Lx, with its error term."""
-    return add(error, block.l.conjugate().gradient(v) - image if block.l else -image, block.at)
+def _dual_forward(block: DualBlock, v: Vector, image: Vector) -> Vector:
+    """∇l*(v) − Lx."""
+    return block.l.conjugate().gradient(v) - image if block.l else -image
+
+
+def _dual_backward(block: DualBlock, y2: Vector, gamma: float) -> Vector:
+    """The prox of g* + ⟨·, r⟩."""
+    return block.g.conjugate_prox(y2 if block.r is None else y2 - gamma * block.r, gamma)
+
+
+def _beta(problem: Problem) -> float:
+    """The Lipschitz constant of the forward steps, as far as the operators state theirs."""
+    smooth = [problem.h, *(term.l and term.l.conjugate() for term in problem.terms)]
+    return max((part.lipschitz or 0.0 for part in smooth if part), default=0.0) + problem.L.norm

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kernelsvm.splitting.operators import Operator, Step, Vector
+from kernelsvm.splitting.operators import Operator, Step, Vector, require_diagonal, require_number
 
 _FEASIBLE = 1e-9
 """How far outside its set an indicator function still counts a point as inside."""
@@ -62,10 +62,12 @@ class L1Norm(SeparableFunction):
         return float((self.weight * np.abs(x)).sum())
 
     def prox(self, x: Vector, step: Step) -> Vector:
+        require_diagonal(self, step)
         threshold = step * self.weight
         return x - np.minimum(np.maximum(x, -threshold), threshold)
 
     def conjugate_prox(self, v: Vector, step: Step) -> Vector:
+        require_diagonal(self, step)
         return np.clip(v, -self.weight, self.weight)
 
 
@@ -80,6 +82,7 @@ class SquaredNorm(SeparableFunction):
         return 0.5 * float((self.weight * x * x).sum())
 
     def prox(self, x: Vector, step: Step) -> Vector:
+        require_diagonal(self, step)
         return x / (1 + step * self.weight)
 
     def gradient(self, x: Vector) -> Vector:
@@ -101,6 +104,7 @@ class Box(SeparableFunction):
         return 0.0 if np.abs(x - self.prox(x, 1.0)).max() <= _FEASIBLE else math.inf
 
     def prox(self, x: Vector, step: Step) -> Vector:
+        require_diagonal(self, step)
         return np.clip(x, self.lower, self.upper)
 
 
@@ -114,8 +118,9 @@ class EuclideanNorm(ConvexFunction):
         return self.weight * float(np.linalg.norm(x))
 
     def prox(self, x: Vector, step: Step) -> Vector:
+        require_number(self, step)
         length, threshold = np.linalg.norm(x), float(step) * self.weight
-        return x * (1 - threshold / length) if length > threshold else np.zeros_like(x)
+        return np.zeros_like(x) if length <= threshold else x * (1 - threshold / length)
 
 
 class Simplex(ConvexFunction):
@@ -125,7 +130,6 @@ class Simplex(ConvexFunction):
         return 0.0 if x.min() >= -_FEASIBLE and abs(x.sum() - 1) <= _FEASIBLE else math.inf
 
     def prox(self, x: Vector, step: Step) -> Vector:
-        if np.ndim(step):
-            raise TypeError("Simplex is not separable, so it takes one step size")
+        require_number(self, step)
         shifts = (np.cumsum(np.sort(x)[::-1]) - 1) / np.arange(1, len(x) + 1)
         return np.maximum(x - shifts.max(), 0)

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import get_blas_funcs
 
-from kernelsvm.splitting.operators import Vector
+from kernelsvm.errors import warn
+from kernelsvm.splitting.operators import Vector, length
 
 
 class LinearMap(ABC):
@@ -22,6 +23,10 @@ class LinearMap(ABC):
 
     @abstractmethod
     def adjoint(self, v: Vector) -> Vector: ...
+
+    def apply_and_adjoint(self, x: Vector, v: Vector) -> tuple[Vector, Vector]:
+        """Lx and Lᵀv. A subclass may get both from one pass over its entries."""
+        return self.apply(x), self.adjoint(v)
 
     def rows(self, block: slice) -> "LinearMap":
         return _Window(self, block, slice(None))
@@ -85,6 +90,15 @@ class SymmetricMatrix(Matrix):
         self._symv = get_blas_funcs("symv", (self.array,))
         if norm is not None:
             self.norm = norm
+        if not self._seems_symmetric():
+            warn("the array of a SymmetricMatrix is not symmetric, and its products read one triangle only")
+
+    def _seems_symmetric(self) -> bool:
+        """One random product tells, without the copy that comparing with the transpose would make."""
+        probe = np.random.default_rng(0).standard_normal(self.shape[1])
+        whole = Matrix.apply(self, probe)
+        rounding = np.finfo(self.array.dtype).eps ** 0.5 * length(whole)
+        return not length(SymmetricMatrix.apply(self, probe) - whole) > rounding
 
     def apply(self, x: Vector) -> Vector:
         return self._symv(1.0, self._fortran, x).astype(np.float64, copy=False)

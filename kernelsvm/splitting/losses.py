@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kernelsvm.splitting.functions import SeparableFunction, parameter
-from kernelsvm.splitting.operators import Step, Vector
+from kernelsvm.splitting.operators import Step, Vector, require_diagonal
 
 
 class _MarginLoss(SeparableFunction):
@@ -26,9 +26,11 @@ class Hinge(_MarginLoss):
         return float((self.cost * np.maximum(1 - self.labels * x, 0)).sum())
 
     def prox(self, x: Vector, step: Step) -> Vector:
+        require_diagonal(self, step)
         return x + self.labels * np.minimum(np.maximum(1 - self.labels * x, 0), step * self.cost)
 
     def conjugate_prox(self, v: Vector, step: Step) -> Vector:
+        require_diagonal(self, step)
         return self.labels * np.minimum(np.maximum(self.labels * v - step, -self.cost), 0)
 
 
@@ -44,6 +46,7 @@ class SquaredHinge(_MarginLoss):
         return -2 * self.cost * self.labels * np.maximum(1 - self.labels * x, 0)
 
     def prox(self, x: Vector, step: Step) -> Vector:
+        require_diagonal(self, step)
         return x - step * self.gradient(x) / (1 + 2 * step * self.cost)
 
 
@@ -59,6 +62,7 @@ class Logistic(_MarginLoss):
         return -self.cost * self.labels * _falling_sigmoid(self.labels * x)
 
     def prox(self, x: Vector, step: Step) -> Vector:
+        require_diagonal(self, step)
         # Solve t = margin + pull·σ(−t). Mirrored so that the root is positive, the equation is concave,
         # and Newton's method rises to the root from any point below it.
         margin, pull = self.labels * x, step * self.cost

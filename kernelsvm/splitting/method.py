@@ -1,7 +1,6 @@
-"""What all methods share: activations, parameter sequences, error terms and resumable state."""
+"""What all methods share: activations, error terms, a residual and resumable state."""
 
 import json
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import ClassVar
@@ -10,23 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kernelsvm.splitting.loop import State
-from kernelsvm.splitting.operators import Vector
+from kernelsvm.splitting.operators import Vector, length
 from kernelsvm.splitting.problem import Problem
 from kernelsvm.splitting.schedules import Activation, Active, AllBlocks, Schedule
 
-NumberSequence = float | Callable[[int], float]
-"""A constant, or a function of the iteration number, which starts at 0."""
-
 Errors = Mapping[str, Callable[[int], ArrayLike]]
 """Error terms, by the paper's name. Each maps the iteration number to a number or a whole vector."""
-
-
-def sequence(values: NumberSequence, name: str, below: float = math.inf) -> Callable[[int], float]:
-    if callable(values):
-        return values
-    if not 0 < values < below:
-        raise ValueError(f"{name} must be above 0 and below {below:g}, not {values!r}")
-    return lambda _: values
 
 
 class SplittingMethod(ABC):
@@ -61,6 +49,26 @@ class SplittingMethod(ABC):
     def dual(self) -> Vector | None:
         """The current estimate of a dual solution, where the method has one."""
         return None
+
+    @property
+    def skips_blocks(self) -> bool:
+        """Whether the schedule may leave a block inactive."""
+        return sum(self._blocks) > 1 and not isinstance(self._schedule, AllBlocks)
+
+    def residual(self) -> float:
+        """How far one exact iteration on all blocks would move the current estimate: 0 only at a solution.
+
+        It leaves the method as it was. This default tries an iteration and undoes it. Override it, as every
+        method here does, with a measure that a short step or a small relaxation does not shrink.
+        """
+        before, errors = self.state(), self._errors
+        self._errors = {}
+        try:
+            self._iterate(range(self._blocks[0]), range(self._blocks[1]))
+            return length(*(getattr(self, name) - before[name] for name in self.variables))
+        finally:
+            self._errors = errors
+            self.restore(before)
 
     def step(self) -> None:
         """One iteration."""

@@ -1,5 +1,6 @@
 """Monotone operators. A convex function is one too, through its subdifferential."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,8 @@ from numpy.typing import NDArray
 Vector = NDArray[np.float64]
 Step = float | Vector
 """A step size: one number or, for a separable operator, one for each coordinate."""
+
+EPSILON = float(np.finfo(np.float64).eps)
 
 
 class Operator:
@@ -26,6 +29,7 @@ class Operator:
 
     def conjugate_prox(self, v: Vector, step: Step) -> Vector:
         """The resolvent of A⁻¹, by Moreau's identity."""
+        require_diagonal(self, step)
         return v - step * self.prox(v / step, 1 / step)
 
     def gradient(self, x: Vector) -> Vector:
@@ -55,6 +59,8 @@ class LipschitzOperator(Operator):
     """A single-valued monotone operator, which need not be a gradient."""
 
     def __init__(self, apply: Callable[[Vector], Vector], lipschitz: float, cocoercive: bool = False) -> None:
+        if lipschitz is not None and not lipschitz >= 0:
+            raise ValueError(f"a Lipschitz constant must be at least 0, not {lipschitz!r}")
         self._apply, self.lipschitz, self.cocoercive = apply, lipschitz, cocoercive
 
     def gradient(self, x: Vector) -> Vector:
@@ -82,7 +88,7 @@ class Conjugate(Operator):
 
 @dataclass(frozen=True)
 class OperatorSum(Operator):
-    """Three operators that `Saddle` activates separately. No other method takes a sum."""
+    """Three operators that are activated separately. Only `Saddle` and `HalfSpaceIteration` take a sum."""
 
     maximal: Operator | None = None
     """Used through its resolvent."""
@@ -107,3 +113,19 @@ def lipschitz_of(operator: Operator | None, role: str) -> float:
     if operator.lipschitz is None:
         raise ValueError(f"{role} must be smooth, and {type(operator).__name__} is not")
     return operator.lipschitz
+
+
+def require_diagonal(operator: Operator, step: Step) -> None:
+    """A formula that works coordinate by coordinate would give a wrong point for a matrix."""
+    if getattr(step, "ndim", 0) > 1:
+        raise TypeError(f"the prox of {type(operator).__name__} takes no matrix as its step")
+
+
+def require_number(operator: Operator, step: Step) -> None:
+    if np.ndim(step):
+        raise TypeError(f"{type(operator).__name__} is not separable, so it takes one step size")
+
+
+def length(*vectors: Vector) -> float:
+    """The Euclidean norm of the vectors, one after another."""
+    return math.sqrt(sum(np.square(vector).sum() for vector in vectors))

@@ -13,22 +13,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kernelsvm.splitting.functions import ConvexFunction, Zero
+from kernelsvm.splitting.blockwise import blocks_of, restrictions, value_of
+from kernelsvm.splitting.functions import Zero
 from kernelsvm.splitting.linear import LinearMap, Stack, as_linear_map
-from kernelsvm.splitting.operators import Operator, Step, Vector
-from kernelsvm.splitting.schedules import cut
+from kernelsvm.splitting.operators import EPSILON, Operator, Step, Vector
+from kernelsvm.splitting.schedules import Blocks
 
 
 @dataclass(frozen=True)
 class Term:
-    """(g □ l)(Lx − r). A separable term can be cut into `blocks` of rows, each activated alone."""
+    """(g □ l)(Lx − r). A separable term can be cut into `blocks` of rows, each activated alone.
+
+    `blocks` is their number, or their sizes. A `Blockwise` g brings its own.
+    """
 
     g: Operator
     L: Any
     """An array, a sparse matrix or a SciPy LinearOperator."""
     r: ArrayLike | None = None
     l: Operator | None = None  # noqa: E741 (the papers' name)
-    blocks: int = 1
+    blocks: Blocks = 1
 
 
 @dataclass(frozen=True)
@@ -54,8 +58,9 @@ class DualBlock:
     def shifted(self, image: Vector) -> Vector:
         return image if self.r is None else image - self.r
 
-    def split(self, blocks: int) -> list["DualBlock"]:
-        if blocks == 1:
+    def split(self, blocks: Blocks) -> list["DualBlock"]:
+        slices = blocks_of(self.g, self.L.shape[0], blocks) if self.L.shape[0] else []
+        if len(slices) <= 1:
             return [self]
         return [
             DualBlock(
@@ -65,12 +70,15 @@ class DualBlock:
                 None if self.r is None else self.r[rows],
                 self.l and self.l.restrict(rows),
             )
-            for rows in cut(self.L.shape[0], blocks)
+            for rows in slices
         ]
 
 
 class Problem:
-    """Every part is optional. `blocks` cuts x, for a separable f; `size` is needed only without terms."""
+    """Every part is optional; `size` is needed only without terms.
+
+    `blocks` cuts x, for a separable f: it is their number, or their sizes. A `Blockwise` f brings its own.
+    """
 
     def __init__(
         self,
@@ -80,7 +88,7 @@ class Problem:
         h: Operator | None = None,
         z: ArrayLike | None = None,
         size: int | None = None,
-        blocks: int = 1,
+        blocks: Blocks = 1,
     ) -> None:
         maps = [as_linear_map(term.L) for term in terms]
         sizes = {part.shape[1] for part in maps} | ({size} if size is not None else set())
@@ -97,12 +105,11 @@ class Problem:
             whole = DualBlock(slice(start, start + rows), term.g, part, vector_of(term.r, rows, "r"), term.l)
             self.terms.append(whole)
             self.dual_blocks += whole.split(term.blocks)
-        self.primal_blocks = [self.primal] if blocks == 1 else list(map(self._part, cut(self.size, blocks)))
-
-    def _part(self, at: slice) -> PrimalBlock:
-        return PrimalBlock(
-            at, self.primal.f.restrict(at), None if self.primal.z is None else self.primal.z[at]
-        )
+        slices, z = blocks_of(self.primal.f, self.size, blocks), self.primal.z
+        self.primal_blocks = [
+            PrimalBlock(at, part, None if z is None else z[at])
+            for at, part in zip(slices, restrictions(self.primal.f, slices), strict=True)
+        ]
 
     @cached_property
     def columns(self) -> list[LinearMap]:
@@ -115,8 +122,12 @@ class Problem:
         parts += [(term.g, term.shifted(term.L.apply(x))) for term in self.terms]
         if any(term.l for term in self.terms):
             return np.nan
-        value = sum(part(point) if isinstance(part, ConvexFunction) else np.nan for part, point in parts)
+        value = sum(value_of(part, point) for part, point in parts)
         return value if self.primal.z is None else value - float((x * self.primal.z).sum())
+
+    def into_domain(self, x: Vector) -> Vector:
+        """The nearest point at which f is finite, which is where its prox tends as the step vanishes."""
+        return self.primal.f.prox(x, EPSILON) if value_of(self.primal.f, x) == np.inf else x
 
 
 def vector_of(values: ArrayLike | None, size: int, name: str) -> Vector | None:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from kernelsvm.splitting.loop import State
 from kernelsvm.splitting.method import SplittingMethod
 from kernelsvm.splitting.operators import Vector
+from kernelsvm.splitting.parameters import warn_outside_theorem
 from kernelsvm.splitting.schedules import Active
 from kernelsvm.splitting.tseng import TwoOperatorFBF
 
@@ -40,12 +41,17 @@ class Restarted(SplittingMethod):
         self, method: TwoOperatorFBF, on_restart: Callable[[Vector, Vector], None] | None = None
     ) -> None:
         super().__init__((1, 0), None, 0)
+        if method.skips_blocks:
+            warn_outside_theorem("the schedule skips blocks, and Halpern's anchoring needs one fixed map")
         self.method, self.x, self.anchor = method, method.x, method.x.copy()
         self._on_restart, self._rule, self._age = on_restart, RestartRule(), 0
 
     @property
     def solution(self) -> Vector:
         return self.method.solution
+
+    def residual(self) -> float:
+        return self.method.residual()
 
     def state(self) -> State:
         return {

@@ -1,5 +1,6 @@
 """Which blocks are active at each iteration."""
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -11,14 +12,21 @@ Active = Sequence[int]
 Activation = tuple[Active, Active]
 """The active primal blocks and the active dual blocks."""
 
+Blocks = int | Sequence[int]
+"""A number of nearly equal blocks, or the size of each."""
 
-def cut(size: int, blocks: int) -> list[slice]:
-    """`blocks` consecutive slices whose lengths differ by at most one, the longer ones first."""
-    if not 1 <= blocks <= size:
-        raise ValueError(f"{size} coordinates can't be cut into {blocks} blocks")
-    length, longer = divmod(size, blocks)
-    ends = [k * length + min(k, longer) for k in range(blocks + 1)]
-    return [slice(ends[k], ends[k + 1]) for k in range(blocks)]
+
+def cut(size: int, blocks: Blocks) -> list[slice]:
+    """Consecutive slices of the given sizes, or that many nearly equal ones, the longer first."""
+    if isinstance(blocks, int | np.integer):
+        if not 1 <= blocks <= size:
+            raise ValueError(f"{size} coordinates can't be cut into {blocks} blocks")
+        shorter, longer = divmod(size, int(blocks))
+        blocks = [shorter + (k < longer) for k in range(blocks)]
+    sizes = np.asarray(blocks)
+    if sizes.ndim != 1 or sizes.dtype.kind not in "iu" or (sizes < 1).any() or sizes.sum() != size:
+        raise ValueError(f"block sizes must be whole numbers above 0 that add up to {size}, not {blocks!r}")
+    return [slice(*ends) for ends in itertools.pairwise([0, *np.cumsum(sizes).tolist()])]
 
 
 class Schedule(ABC):

@@ -89,3 +89,37 @@ def test_gradient_agrees_with_prox_and_lipschitz_constant(name, x, other, step):
 def test_a_block_acts_as_the_whole_does(name):
     function, x, at = CASES[name][0], np.linspace(-3, 3, SIZE), slice(2, 5)
     np.testing.assert_allclose(function.restrict(at).prox(x[at], 0.7), function.prox(x, 0.7)[at])
+
+
+@pytest.mark.parametrize("name", sorted(CASES.keys() - {"Zero"}))
+def test_a_prox_refuses_a_matrix_by_name(name):
+    for prox in (CASES[name][0].prox, CASES[name][0].conjugate_prox):
+        with pytest.raises(TypeError, match=name):
+            prox(WEIGHTS, np.eye(SIZE))
+
+
+@pytest.mark.parametrize("shape", ["diagonal", "full"])
+@pytest.mark.parametrize("name", CASES)
+def test_the_resolvent_in_a_metric_gives_a_subgradient(name, shape):
+    function, rng = CASES[name][0], np.random.default_rng(0)
+    root, y = rng.normal(size=(9, SIZE)), 3 * rng.normal(size=SIZE)
+    U = np.diag(WEIGHTS) if shape == "diagonal" else np.linalg.inv(root.T @ root)
+    method = sp.TwoOperatorFBF(function, sp.Zero(), y, step=0.7, metric=WEIGHTS if shape == "diagonal" else U)
+    method.step()
+    slope = np.linalg.solve(0.7 * U, y - method.solution)
+    np.testing.assert_allclose(CASES[name][1](slope + method.solution, 1.0), slope, atol=1e-9)
+
+
+def test_blockwise_acts_as_its_parts_do():
+    x, steps = np.linspace(-3, 3, SIZE), np.array([0.5, 0.5, 1, 2, 3, 4])
+    group, rest = sp.EuclideanNorm(2), sp.L1Norm(WEIGHTS[2:])
+    f = sp.Blockwise([group, rest], [2, 4])
+    assert f(x) == group(x[:2]) + rest(x[2:]) and f.lipschitz is None
+    expected = np.r_[group.prox(x[:2], 0.5), rest.prox(x[2:], steps[2:])]
+    np.testing.assert_allclose(f.prox(x, steps), expected)
+    np.testing.assert_allclose(steps * f.conjugate().prox(x / steps, 1 / steps), x - expected)
+    np.testing.assert_allclose(steps * f.conjugate_prox(x / steps, 1 / steps), x - expected)
+    for at in (slice(0, 4), slice(3, 5)):
+        np.testing.assert_allclose(f.restrict(at).prox(x[at], steps[at]), expected[at])
+    smooth = sp.Blockwise([sp.SquaredNorm(3), sp.Zero()], [2, 4])
+    assert (list(smooth.gradient(x)), smooth.lipschitz) == ([*3 * x[:2], 0, 0, 0, 0], 3)

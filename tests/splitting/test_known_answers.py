@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.optimize import least_squares, linprog, minimize
+from scipy.optimize import least_squares, linprog, lsq_linear, minimize
 from scipy.sparse.linalg import aslinearoperator
 from sklearn.linear_model import Lasso
 
@@ -142,10 +142,76 @@ def test_two_operator_form(options):
 def test_a_full_metric_undoes_bad_conditioning():
     L = A * np.logspace(0, -3, 8)
     gradient = sp.LipschitzOperator(lambda x: L.T @ (L @ x - B), np.linalg.norm(L, 2) ** 2)
-    method = sp.TwoOperatorFBF(sp.Zero(), gradient, np.zeros(8), step=0.5, metric=np.linalg.inv(L.T @ L))
+    with pytest.warns(sp.TheoremWarning):  # the theorem's bound on the step is far from sharp here
+        method = sp.TwoOperatorFBF(sp.Zero(), gradient, np.zeros(8), step=0.5, metric=np.linalg.inv(L.T @ L))
     result = solved(method)
     assert_near(result.x, np.linalg.lstsq(L, B)[0])
     assert result.epochs <= 120
+
+
+def test_a_box_in_a_full_metric():
+    method = sp.TwoOperatorFBF(sp.Box(-0.1, 0.1), LEAST_SQUARES, np.zeros(8), metric=np.linalg.inv(A.T @ A))
+    assert_near(solved(method).x, lsq_linear(A, B, (-0.1, 0.1), "bvls").x)
+
+
+def test_a_resolvent_that_takes_only_metrics_is_given_them():
+    resolvent = sp.Resolvent(lambda x, step: np.linalg.solve(np.eye(8) + step @ MONOTONE, x))
+    method = sp.TwoOperatorFBF(resolvent, LEAST_SQUARES, np.zeros(8), metric=np.linalg.inv(A.T @ A))
+    assert_near(solved(method).x, np.linalg.solve(MONOTONE + A.T @ A, A.T @ B))
+
+
+def group_lasso():
+    """Groups of 1, 4 and 3, and a right-hand side at which a chosen x meets the conditions for a minimum."""
+    x, weights = np.array([2.0, 0, 0, 0, 0, 1, -2, 2]), [0.2, 0.6, 0.3]
+    subgradient = np.r_[0.2, 0.6 * np.array([0.5, -0.3, 0.1, 0.4]), 0.3 * x[5:] / 3]
+    b = A @ x + A @ np.linalg.solve(A.T @ A, subgradient)
+    optimum = 0.5 * np.sum((A @ x - b) ** 2) + 0.2 * 2 + 0.3 * 3
+    return sp.Blockwise([sp.EuclideanNorm(weight) for weight in weights], [1, 4, 3]), b, x, optimum
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_group_lasso_with_unequal_groups(method):
+    f, b, expected, optimum = group_lasso()
+    problem = sp.Problem(f, [sp.Term(sp.SquaredNorm(), A, r=b, blocks=[4, 20])])
+    assert [block.at for block in problem.primal_blocks] == [slice(0, 1), slice(1, 5), slice(5, 8)]
+    result = solved(method(problem, schedule=sp.Independent(0.5)))
+    assert_near(result.x, expected)
+    assert result.objective == pytest.approx(optimum)
+
+
+def test_group_lasso_from_two_resolvents():
+    f, b, expected, _ = group_lasso()
+    fit = sp.Resolvent(lambda x, step: np.linalg.solve(np.eye(8) + step * A.T @ A, x + step * A.T @ b))
+    result = solved(sp.TwoOperatorDouglasRachford(f, fit, np.zeros(8), step=0.7, schedule=sp.Uniform()))
+    assert_near(result.x, expected)
+    assert_near(result.dual, A.T @ (A @ expected - b))
+
+
+@pytest.mark.parametrize("name", ["sweeping", "metric", "half-space"])
+def test_the_variational_inequality_of_vu(name):
+    """Example 3.4: ⟨x − y, Bx⟩ + f(x) ≤ f(y) for all y. B is strongly monotone, and −Bx ∈ ∂f(x) by design."""
+    f = sp.Blockwise([sp.Box(0, 1), sp.L1Norm(0.5)], [5, 3])
+    x, subgradient = np.array([0, 1, 0.3, 0, 0.8, 0, -2, 1]), np.array([-1, 2, 0, -0.2, 0, 0.1, -0.5, 0.5])
+    matrix, start = SKEW / 4 + np.eye(8), np.zeros(8)
+    operator = sp.LipschitzOperator(lambda u: matrix @ (u - x) - subgradient, np.linalg.norm(matrix, 2))
+    errors = {error: fading(8, seed) for seed, error in enumerate("abc")}
+    if name == "sweeping":
+        method = sp.TwoOperatorFBF(f, operator, start, schedule=sp.Uniform(), errors=errors)
+    elif name == "metric":
+        method = sp.TwoOperatorFBF(f, operator, start, metric=np.eye(8) + A.T @ A / 4, errors=errors)
+    else:
+        W = sp.OperatorSum(f, lipschitzian=operator)
+        method = sp.HalfSpaceIteration(W, None, start, relaxation=1.5, errors={"e*": errors["a"]})
+    assert_near(solved(method).x, x)
+
+
+def test_projections_in_turn_solve_a_linear_system():
+    def project(x, at, n):
+        row = n % 8
+        return (x - MONOTONE[row] * (MONOTONE[row] @ x - B[row]) / (MONOTONE[row] @ MONOTONE[row]))[at]
+
+    method = sp.FixedPoint(project, np.zeros(8), relaxation=1.5, averaged=0.5, varying=8)
+    assert_near(solved(method).x, np.linalg.solve(MONOTONE, B[:8]))
 
 
 def test_restarts_speed_up_a_slow_rotation():
@@ -233,6 +299,9 @@ def test_product_space_gradient():
     [
         *(lambda method=method: method(lasso(), schedule=sp.Uniform(), seed=4) for method in METHODS),
         lambda: sp.Restarted(sp.TwoOperatorFBF(sp.L1Norm(0.3), LEAST_SQUARES, np.zeros(8))),
+        lambda: sp.TwoOperatorFBF(sp.L1Norm(0.3), LEAST_SQUARES, np.zeros(8), metric=np.eye(8) + A.T @ A),
+        lambda: sp.TwoOperatorDouglasRachford(sp.L1Norm(), sp.Simplex(), B, blocks=3, schedule=sp.Uniform()),
+        lambda: sp.HalfSpaceIteration(sp.L1Norm(0.3), LEAST_SQUARES, np.zeros(8)),
     ],
 )
 def test_a_restored_method_continues_exactly(build):
@@ -261,7 +330,8 @@ def test_inactive_blocks_are_skipped(method):
 
 
 def test_too_long_a_step_is_reported():
-    assert sp.solve(sp.FBF(lasso(), step=50)).stop_reason == "diverged"
+    with pytest.warns(sp.TheoremWarning):
+        assert sp.solve(sp.FBF(lasso(), step=50)).stop_reason == "diverged"
 
 
 @pytest.mark.parametrize(
@@ -275,6 +345,13 @@ def test_too_long_a_step_is_reported():
         (lambda: sp.FBF(lasso(), errors={"a": fading(8, 0)}), "no error term 'a'"),
         (lambda: sp.FBF(lasso(), schedule=sp.Independent(1, [0.5, 0.5])), "for 3 blocks"),
         (lambda: sp.Independent(0), "above 0"),
+        (lambda: sp.Problem(size=8, blocks=[3, 4]), "add up to 8"),
+        (lambda: sp.Problem(size=8, blocks=[8, 0]), "above 0"),
+        (lambda: sp.Problem(group_lasso()[0], size=9), "add up to 8, not to 9"),
+        (lambda: sp.Problem(group_lasso()[0], size=8, blocks=2), "EuclideanNorm is not separable"),
+        (lambda: sp.Blockwise([sp.Zero()], [1, 2]), "1 parts were given for 2"),
+        (lambda: sp.HalfSpaceIteration(sp.Zero(), linear(SKEW), B[:8]), "cocoercive part as C"),
+        (lambda: sp.LipschitzOperator(np.negative, -1), "at least 0"),
     ],
 )
 def test_what_cannot_work_is_refused(build, message):

@@ -153,3 +153,19 @@ def test_a_step_above_the_limit_warns_and_runs(cli):
         "sure to converge"
         in cli("train", *SMALL, "--gamma", 1.001 * limit, "--max-epochs", 5, "--no-report").err
     )
+
+
+@pytest.mark.parametrize("solver", ["fbf", "forward-backward", "douglas-rachford", "saddle"])
+def test_a_long_step_is_reported_once_and_a_default_step_never(solver):
+    X = np.random.default_rng(0).normal(size=(25, 3))
+    options = {"solver": solver, "loss": "logistic", "schedule": "stoch-3", "max_epochs": 2}
+
+    def warnings_of(**more):
+        with pytest.warns(Warning) as caught:  # two epochs do not converge
+            KernelSVC(**options, **more).fit(X, X[:, 0] > 0)
+        return [str(w.message) for w in caught if w.category.__name__ != "ConvergenceWarning"]
+
+    assert not warnings_of()
+    if solver in ("fbf", "forward-backward"):
+        (message,) = warnings_of(gamma=0.3)
+        assert "sure to converge" in message

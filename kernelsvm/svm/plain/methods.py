@@ -17,6 +17,7 @@ from kernelsvm.splitting import (
     Uniform,
 )
 from kernelsvm.splitting.operators import Vector
+from kernelsvm.splitting.parameters import unchecked
 from kernelsvm.svm.objective import Objective
 from kernelsvm.svm.options import FitOptions
 from kernelsvm.svm.plain.formulations import FactoredForm, Form, SmoothPenaltyForm, SparseForm
@@ -73,4 +74,5 @@ def build_method(problem: Problem, options: FitOptions, start: Vector, dual_star
     shared: dict[str, Any] = {"schedule": schedule, "start": start, "seed": options.seed}
     if options.gamma != "auto":
         shared["step"] = options.gamma
-    return RECIPES[options.solver].build(problem, options, dual_start, **shared)
+    with unchecked():  # the trainer has its own note for a long step, in the user's terms
+        return RECIPES[options.solver].build(problem, options, dual_start, **shared)

@@ -1,22 +1,28 @@
-"""Gaussian-kernel SVMs by stochastic primal-dual splitting, with a certified optimality gap.
+"""Kernel SVMs with a certified optimality gap.
 
 Public are the names in `__all__`, those in `kernelsvm.splitting.__all__`, and the command line.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from kernelsvm.errors import DivergenceError, InputError, KernelSVMWarning
 from kernelsvm.version import __version__
 
 if TYPE_CHECKING:
-    from kernelsvm.estimators.kernel_svc import KernelSVC
+    from kernelsvm.estimators.kernel_svc import KernelSVC, load
 
-__all__ = ["DivergenceError", "InputError", "KernelSVC", "KernelSVMWarning", "__version__"]
+__all__ = ["DivergenceError", "InputError", "KernelSVC", "KernelSVMWarning", "__version__", "load"]
+
+_ESTIMATOR_MODULES = {"KernelSVC": "kernel_svc", "KernelSVCCV": "cv", "load": "kernel_svc"}
+"""Imported when first asked for, since importing scikit-learn takes longer than most fits."""
 
 
 def __getattr__(name: str) -> Any:
-    if name == "KernelSVC":  # importing scikit-learn takes longer than most fits
-        from kernelsvm.estimators.kernel_svc import KernelSVC
-
-        return KernelSVC
+    if name in _ESTIMATOR_MODULES:
+        return getattr(import_module(f"kernelsvm.estimators.{_ESTIMATOR_MODULES[name]}"), name)
     raise AttributeError(f"module 'kernelsvm' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

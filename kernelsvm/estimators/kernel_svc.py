@@ -1,43 +1,134 @@
-"""The scikit-learn face of the SVM."""
+"""`kernelsvm train` as a scikit-learn classifier, and any saved model as one."""
 
-import numbers
 import os
-import warnings
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from scipy import sparse
-from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import check_array, check_random_state
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
+from numpy.typing import NDArray
 
 from kernelsvm.errors import InputError, warn
-from kernelsvm.executors import open_executor
-from kernelsvm.monitor import Monitor
-from kernelsvm.storage.model_file import SavedModel, load_model, save_model
-from kernelsvm.storage.schema import Schema
+from kernelsvm.estimators.base import CentresEstimator
+from kernelsvm.estimators.inputs import TrainingData, weights_by_position
+from kernelsvm.estimators.wording import Wording
+from kernelsvm.executors.base import Executor
+from kernelsvm.storage.model_file import SavedModel, load_model
 from kernelsvm.svm.labels import typed
-from kernelsvm.svm.model import Model
 from kernelsvm.svm.options import FitOptions
-from kernelsvm.svm.solvers import resolve
-from kernelsvm.training.fitting import fit
+from kernelsvm.svm.solvers import resolve, warn_of_idle_options
+from kernelsvm.training.fitting import Fit, fit
 from kernelsvm.training.training_set import TrainingSet
 
+_NOT_THE_KERNELS_GAMMA = (
+    " --gamma is the step size, not the kernel's gamma: for LIBSVM's, give --kernel-gamma"
+)
+"""Who wrote `step_size` knows that."""
 
-class KernelSVC(ClassifierMixin, BaseEstimator):
-    """A Gaussian-kernel SVM that proves how near the optimum it is.
 
-    The parameters are the options of `kernelsvm train`, with `random_state` for --seed and `n_jobs` for
-    --jobs. `gamma` is the step size of the plain solvers; SVC's gamma is `kernel_gamma`, which overrides
-    `sigma`. The samples are scaled by the estimator itself, unless `scale="none"`.
+class KernelSVC(CentresEstimator):
+    """A kernel SVM that scales its samples, and proves how near the optimum it is.
 
-    Fitting sets `classes_`, `objective_`, `lower_bound_`, `gap_`, `converged_`, `n_iter_`, `centres_`
-    (scaled samples), `dual_coef_` (class pairs × centres) and `intercept_`.
+    The parameters are the options of `kernelsvm train`. For those of `sklearn.svm.SVC`, see `SVC`.
+
+    Parameters
+    ----------
+    C : float, default=1.0
+        Weight of the loss against the penalty.
+    sigma : float, default=1.0
+        Kernel width, after scaling. 1 is a fair start for any number of columns.
+    penalty : {"l1", "l2"}, default="l1"
+        "l1" gives the smaller model. "l2" is the classic SVM, with an intercept.
+    scale : {"auto", "rms", "standard", "mixed", "robust", "none"}, default="auto"
+        The scaling, which is fitted on the training samples and kept in the model.
+    solver : {"auto", "smo", "fbf-fast", "fbf", "douglas-rachford", "forward-backward", "saddle"}, \
+default="auto"
+        "auto" is "fbf-fast" for "l1" and "smo" for "l2", unless `loss` or a step option needs another.
+    tol : float, default=1e-3
+        The relative gap to reach between the objective and its lower bound.
+    kernel : {"gaussian", "laplacian", "linear", "polynomial"}, default="gaussian"
+        How alike two samples are. "rbf" and "poly" are synonyms.
+    degree : int, default=3
+        Of the polynomial kernel.
+    coef0 : float, default=1.0
+        The polynomial kernel's constant term, at least 0.
+    loss : {"hinge", "squared-hinge", "logistic"}, default="hinge"
+        Loss on the margin.
+    kernel_gamma : float, default=None
+        The kernel width as scikit-learn's gamma, after scaling. It overrides `sigma`.
+    class_weight : dict or "balanced", default=None
+        What C is multiplied by, class by class.
+    schedule : str, default=None
+        A step option: "det" for all samples at once, or "stoch-K" for K blocks. Each step option makes
+        `solver="auto"` choose the plain solver "fbf", which holds the whole kernel matrix and is much slower.
+    sampling : {"cyclic", "random"}, default=None
+        A step option: how the active block is chosen. None is "cyclic".
+    algorithm : {"auto", 9, 10}, default=None
+        A step option: which of the thesis's two stored-state forms "fbf" runs.
+    gamma : float or "auto", default=None
+        Another name for `step_size`. It is not the kernel's gamma: that is `kernel_gamma`.
+    init : {"zeros", "uniform", "normal"}, default=None
+        A step option: the starting point. None is "zeros".
+    dtype : {"float64", "float32"}, default=None
+        Precision of stored kernel values. With None, the fast solvers use float32 while that is enough.
+    max_time : float, default=None
+        Seconds of solving for each class pair.
+    max_epochs : int, default=None
+        Epochs for each class pair, or rounds of the fast solvers.
+    memory : int or str, default=None
+        Memory for kernel values, in bytes or as in "4GB". With None, it is set by what is free.
+    n_jobs : int, default=None
+        Worker processes for the class pairs. -1 is one for each core.
+    random_state : int, RandomState instance or None, default=0
+        Seed of every random choice.
+    step_size : float or "auto", default=None
+        A step option: the step size of the plain solvers. "auto" finds a safe one.
+    column_weights : sequence of float, default=None
+        What each scaled feature is multiplied by.
+    probability : bool, default=False
+        Whether to calibrate on out-of-fold scores, for `predict_proba`. The model then predicts its most
+        probable class.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The labels.
+    centres_ : ndarray or sparse array of shape (n_centres, n_encoded_features)
+        The scaled samples that the model keeps.
+    dual_coef_ : ndarray of shape (n_pairs, n_centres)
+        Their coefficients for the class pairs (0, 1), (0, 2), …, (1, 2), …. A positive score is a vote
+        for the pair's second class.
+    intercept_ : ndarray of shape (n_pairs,)
+        Each pair's intercept.
+    objective_ : float
+        The model's objective, summed over the pairs.
+    lower_bound_ : float
+        No model has a lower objective.
+    gap_ : float
+        The relative gap between the two, of the pair where it is largest.
+    converged_ : bool
+        Whether `gap_` reached `tol`.
+    n_iter_ : int
+        Epochs or rounds, summed over the pairs. A loaded model lacks it.
+    n_features_in_ : int
+        The number of columns in training.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if they had any.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from kernelsvm import KernelSVC
+    >>> X, y = load_wine(return_X_y=True)
+    >>> model = KernelSVC(C=3, penalty="l2").fit(X[::2], y[::2])
+    >>> model.predict(X[[1, 101, 171]])
+    array([0, 1, 2])
+    >>> model.gap_ <= model.tol
+    True
     """
+
+    __module__ = "kernelsvm"
 
     def __init__(
         self,
@@ -65,6 +156,9 @@ class KernelSVC(ClassifierMixin, BaseEstimator):
         memory: int | str | None = None,
         n_jobs: int | None = None,
         random_state: Any = 0,
+        step_size: float | str | None = None,
+        column_weights: Sequence[float] | None = None,
+        probability: bool = False,
     ) -> None:
         self.C = C
         self.sigma = sigma
@@ -81,114 +175,98 @@ class KernelSVC(ClassifierMixin, BaseEstimator):
         self.init = init
         self.dtype, self.max_time, self.max_epochs, self.memory = dtype, max_time, max_epochs, memory
         self.n_jobs, self.random_state = n_jobs, random_state
-
-    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        samples, labels = validate_data(self, X, y, accept_sparse="csr")
-        check_classification_targets(labels)
-        weights = None if sample_weight is None else _checked_weights(sample_weight, len(labels))
-        samples = _as_samples(samples)
-        if weights is not None and not weights.all():
-            samples, labels, weights = samples[weights > 0], labels[weights > 0], weights[weights > 0]
-        classes, targets = np.unique(labels, return_inverse=True)
-        if len(classes) < 2:
-            raise InputError("y has only one class, and training needs at least two")
-        options = self._options()
-        training = TrainingSet.prepare(samples, targets, tuple(map(str, classes)), options, weights)
-        with open_executor(Monitor(), self.n_jobs or 1) as executor:
-            fitted = fit(training, options, executor)
-        for note in fitted.notes:
-            warn(note)
-        if fitted.shortfall:
-            warnings.warn(fitted.shortfall, ConvergenceWarning, stacklevel=2)
-        columns = self.feature_names_in_.tolist() if hasattr(self, "feature_names_in_") else None
-        record = {"settings": options.settings, **fitted.certificate, "label_kind": classes.dtype.kind}
-        self._adopt(SavedModel(fitted.model, Schema("array", samples.shape[1], columns), record), classes)
-        self.n_iter_ = fitted.epochs
-        return self
-
-    def decision_function(self, X: ArrayLike) -> NDArray[np.float64]:
-        """Two classes: positive for `classes_[1]`. More: one column a class, the pairs that it wins."""
-        samples = self._checked(X)
-        scores = self._model.pair_scores(samples)
-        return scores[:, 0] if len(self.classes_) == 2 else self._model.class_scores(scores)
-
-    def predict(self, X: ArrayLike) -> NDArray[Any]:
-        samples = self._checked(X)
-        return self.classes_[self._model.predict(samples)]
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a model.h5 that the command line reads."""
-        check_is_fitted(self)
-        save_model(Path(path), self._saved)
+        self.step_size, self.column_weights, self.probability = step_size, column_weights, probability
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """From a model.h5, or the run folder that holds it."""
+        """From a model.h5, or the run folder that holds it. See `kernelsvm.load`."""
         saved, _ = load_model(Path(path))
-        settings, known = saved.training["settings"], cls().get_params()
-        estimator = cls(
-            **{name: value for name, value in settings.items() if name in known},
-            random_state=settings["seed"],
-        )
-        names, kind = saved.model.classes, saved.training.get("label_kind", "")
-        classes = (
-            np.array(names) == "True"
-            if kind == "b"
-            else np.array(names if kind in ("U", "O") else typed(names, any_spelling=True))
-        )
+        classes, settings, known = _labels_of(saved), saved.training["settings"], cls().get_params()
+        parameters = {name: value for name, value in settings.items() if name in known}
+        if isinstance(weights := settings.get("class_weight"), dict):
+            by_position = weights_by_position(weights, np.array(saved.model.classes))
+            parameters["class_weight"] = {classes[at].item(): weight for at, weight in by_position.items()}
+        parameters |= {"random_state": settings["seed"], "probability": saved.model.calibration is not None}
+        if parameters.get("sigma") is None:
+            parameters.pop("sigma", None)
+        estimator = cls(**parameters)
         estimator._adopt(saved, classes)
-        estimator.n_features_in_ = saved.schema.features
+        estimator.n_features_in_ = saved.schema.inputs
         if saved.schema.columns:
             estimator.feature_names_in_ = np.array(saved.schema.columns, dtype=object)
         return estimator
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        return tags
+    def _train(self, data: TrainingData, executor: Executor) -> Fit:
+        options = self._options(data)
+        training = TrainingSet.prepare(data.samples, data.targets, data.classes, options, data.weights)
+        return fit(training, options, executor)
 
-    def _options(self) -> FitOptions:
-        values, state = self.get_params(), self.random_state
-        values["seed"] = (
-            state if isinstance(state, numbers.Integral) else check_random_state(state).randint(2**31 - 1)
-        )
+    def _options(self, data: TrainingData) -> FitOptions:
+        values = self._settings(data) | {"gamma": self._step()}
         if self.kernel_gamma is not None:
             values["sigma"] = None
-        return resolve(FitOptions.pick(values))
+        given = FitOptions.pick(values)
+        options = resolve(given)
+        warn_of_idle_options(given)
+        if self.kernel_gamma is not None and self.sigma not in (1, None):
+            warn(f"sigma={self.sigma} has no effect, since kernel_gamma also sets the kernel width")
+        if self.gamma is not None and resolve(replace(given, gamma=None)).solver != options.solver:
+            warn(
+                "gamma is the step size, not the kernel's gamma, and it chose the slow solver "
+                f"{options.solver}. For the kernel's, give kernel_gamma or use kernelsvm.SVC; "
+                "for the step size, give step_size"
+            )
+        return options
 
-    def _adopt(self, saved: SavedModel, classes: NDArray[Any]) -> None:
-        self._saved, self.classes_, record = saved, classes, saved.training
-        self.objective_, self.lower_bound_ = record["objective"], record["lower_bound"]
-        self.gap_, self.converged_ = record["gap"], record["converged"]
-        self.centres_ = saved.model.centres
-        self.intercept_ = saved.model.intercept
+    def _step(self) -> float | str | None:
+        if isinstance(self.gamma, str) and self.gamma == "scale":
+            raise InputError(
+                "gamma is the step size of KernelSVC, so it can't be 'scale'. For scikit-learn's gamma, "
+                "use kernelsvm.SVC, which has the parameters of sklearn.svm.SVC"
+            )
+        if self.gamma is not None and self.step_size is not None:
+            raise InputError("gamma and step_size both set the step size; give only step_size")
+        return self.gamma if self.step_size is None else self.step_size
 
-    @property
-    def dual_coef_(self) -> NDArray[np.float64]:
-        return self._model.dense_coef
-
-    @property
-    def _model(self) -> Model:
-        return self._saved.model
-
-    def _checked(self, X: ArrayLike) -> Any:
-        check_is_fitted(self)
-        return _as_samples(validate_data(self, X, accept_sparse="csr", reset=False))
+    def _wording(self) -> Wording:
+        if self.gamma is not None:
+            return Wording({"gamma": "gamma"})
+        return Wording(phrases={_NOT_THE_KERNELS_GAMMA: ""})
 
 
-def _as_samples(X: Any) -> Any:
-    if not sparse.issparse(X):
-        return X.view(np.uint8) if X.dtype == bool else X
-    samples = sparse.csr_array(X, dtype=np.float64, copy=True)
-    samples.sum_duplicates()
-    return samples
+def load(path: str | os.PathLike[str]) -> KernelSVC:
+    """Any saved model, as a fitted estimator.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A model.h5 from the command line or from `save`, or the run folder that holds it.
+
+    Returns
+    -------
+    KernelSVC
+        Its parameters are those that the model was fitted with, whether given or found by a search. It has
+        `predict_proba` if the model was calibrated.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, no model, or from a newer kernelsvm.
+
+    Examples
+    --------
+    >>> import kernelsvm
+    >>> kernelsvm.KernelSVC(C=10).fit([[0], [1]], ["no", "yes"]).save("model.h5")
+    >>> model = kernelsvm.load("model.h5")
+    >>> model.C, model.predict([[0.9]]).tolist()
+    (10.0, ['yes'])
+    """
+    return KernelSVC.load(path)
 
 
-def _checked_weights(sample_weight: ArrayLike, count: int) -> NDArray[np.float64]:
-    given = np.full(count, sample_weight) if isinstance(sample_weight, numbers.Real) else sample_weight
-    weights = check_array(given, ensure_2d=False, dtype=np.float64, input_name="sample_weight")
-    if weights.shape != (count,):
-        raise InputError(f"sample_weight must have shape ({count},), not {weights.shape}")
-    if (weights < 0).any() or not weights.any():
-        raise InputError("sample_weight must not be negative, and the weights must not all be zero")
-    return weights
+def _labels_of(saved: SavedModel) -> NDArray[Any]:
+    """Of the kind that `fit` was given. Those from a file are numbers if they all spell one."""
+    names, kind = saved.model.classes, saved.training.get("label_kind", "")
+    if kind == "b":
+        return np.array(names) == "True"
+    return np.array(names if kind in ("U", "O") else typed(names, any_spelling=True))

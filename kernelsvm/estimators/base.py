@@ -1,0 +1,268 @@
+"""What the estimators share: everything but the step from checked data to a fit."""
+
+import inspect
+import os
+from abc import ABCMeta, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.exceptions import ConvergenceWarning, NotFittedError
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from kernelsvm.errors import InputError, reworded, warn
+from kernelsvm.estimators.inputs import (
+    TrainingData,
+    as_samples,
+    jobs_of,
+    seed_of,
+    switch_of,
+    weight_vector,
+    weights_by_position,
+)
+from kernelsvm.estimators.wording import Wording
+from kernelsvm.executors import open_executor
+from kernelsvm.executors.base import Executor
+from kernelsvm.monitor import Monitor
+from kernelsvm.storage.model_file import FORMAT_VERSION, SavedModel, model_from, model_tree, save_model
+from kernelsvm.storage.schema import Schema
+from kernelsvm.svm.model import Model, Scores
+from kernelsvm.svm.samples import Samples
+from kernelsvm.svm.threads import tiles
+from kernelsvm.training.fitting import Fit
+
+_FORMAT_1_COPIES = ("centres_", "dual_coef_", "intercept_")
+
+
+def _gives_probabilities(estimator: Any) -> bool:
+    if not getattr(estimator, "probability", True):
+        raise AttributeError("predict_proba is not available when probability=False")
+    return True
+
+
+class ModelEstimator(ClassifierMixin, BaseEstimator, metaclass=ABCMeta):
+    """A subclass declares its parameters and `_train`.
+
+    A public one also sets `__module__ = "kernelsvm"`, so that its pickles name nothing that may move.
+    """
+
+    @abstractmethod
+    def _train(self, data: TrainingData, executor: Executor) -> Fit:
+        """It may set fitted attributes of its own, which must be plain data."""
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Train on the samples X and their labels y.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
+            The samples.
+        y : array-like of shape (n_samples,)
+            Their labels, of two classes or more.
+        sample_weight : array-like of shape (n_samples,), default=None
+            What C is multiplied by, sample by sample. A sample of weight 0 is left out.
+
+        Returns
+        -------
+        self
+        """
+        with reworded(self._wording()):
+            data = self._training_data(X, y, sample_weight)
+            with open_executor(Monitor(), jobs_of(getattr(self, "n_jobs", None))) as executor:
+                fitted = self._train(data, executor)
+            self._keep(fitted, data)
+            for note in fitted.notes:
+                warn(note)
+            if fitted.shortfall:
+                warn(fitted.shortfall, ConvergenceWarning)
+        return self
+
+    def predict(self, X: ArrayLike) -> NDArray[Any]:
+        """Each sample's class: the one that wins most pairs or, with probabilities, the most probable.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
+            The samples.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
+        positions = self._from_pair_scores(X, self._decide)
+        return self.classes_[positions]
+
+    def decision_function(self, X: ArrayLike) -> Scores:
+        """Scores that are highest for the predicted class.
+
+        With two classes, one score, positive for `classes_[1]`. With more, the pairs that each class wins,
+        plus less than ⅓ from their margins. A model with probabilities gives log-odds, and for more than
+        two classes the logarithms of the probabilities.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
+            The samples.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_classes)
+        """
+        return self._from_pair_scores(X, self._decision_values)
+
+    @available_if(_gives_probabilities)
+    def predict_proba(self, X: ArrayLike) -> Scores:
+        """The probability of each class, in the order of `classes_`. Each row sums to 1.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
+            The samples.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+        """
+        if self._model.calibration is None:
+            raise NotFittedError("predict_proba is not available when fitted with probability=False")
+        return self._from_pair_scores(X, self._model.probabilities)
+
+    @available_if(_gives_probabilities)
+    def predict_log_proba(self, X: ArrayLike) -> Scores:
+        """The logarithm of `predict_proba`, which is always finite."""
+        return np.log(self.predict_proba(X))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a model.h5, which `kernelsvm.load` and the command line read.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file. One that exists is replaced.
+        """
+        check_is_fitted(self)
+        save_model(Path(path), self._saved)
+
+    @property
+    def _model(self) -> Model:
+        check_is_fitted(self)
+        return self._saved.model
+
+    def _wording(self) -> Wording:
+        return Wording()
+
+    def _settings(self, data: TrainingData) -> dict[str, Any]:
+        """The parameters, under the names and in the forms that `Declared.pick` takes."""
+        values = self.get_params(deep=False)
+        values["seed"] = seed_of(values.get("random_state", 0))
+        values["probabilities"] = switch_of(self, "probability") if "probability" in values else True
+        if isinstance(given := values.get("class_weight"), Mapping):
+            by_position = weights_by_position(given, data.labels)
+            values["class_weight"] = {data.classes[at]: weight for at, weight in by_position.items()}
+        return values
+
+    def _training_data(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None) -> TrainingData:
+        samples, labels = validate_data(self, X, y, accept_sparse="csr")
+        check_classification_targets(labels)
+        weights = None if sample_weight is None else weight_vector(sample_weight, len(labels))
+        if weights is not None and ((weights < 0).any() or not weights.any()):
+            raise InputError("sample_weight must not be negative, and the weights must not all be zero")
+        samples = as_samples(samples)
+        if weights is not None and not weights.all():
+            samples, labels, weights = samples[weights > 0], labels[weights > 0], weights[weights > 0]
+        classes, targets = np.unique(labels, return_inverse=True)
+        if len(classes) < 2:
+            raise InputError("y has only one class, and training needs at least two")
+        columns = self.feature_names_in_.tolist() if hasattr(self, "feature_names_in_") else None
+        return TrainingData(samples, targets, classes, weights, Schema("array", samples.shape[1], columns))
+
+    def _keep(self, fitted: Fit, data: TrainingData) -> None:
+        settings = fitted.options.settings
+        if isinstance(weights := settings["class_weight"], dict):
+            name_of = dict(zip(data.classes, data.names, strict=True))
+            settings["class_weight"] = {name_of[key]: weight for key, weight in weights.items()}
+        record = {"settings": settings, **fitted.certificate, "label_kind": data.labels.dtype.kind}
+        self._adopt(SavedModel(replace(fitted.model, classes=data.names), data.schema, record), data.labels)
+        self.n_iter_: Any = fitted.epochs
+
+    def _adopt(self, saved: SavedModel, classes: NDArray[Any]) -> None:
+        self._saved, self.classes_, record = saved, classes, saved.training
+        self.objective_, self.lower_bound_ = record["objective"], record["lower_bound"]
+        self.gap_, self.converged_ = record["gap"], record["converged"]
+
+    def _samples(self, X: ArrayLike) -> Samples:
+        return as_samples(validate_data(self, X, accept_sparse="csr", reset=False))
+
+    def _pair_scores(self, samples: Samples) -> Scores:
+        return self._model.pair_scores(samples)
+
+    def _from_pair_scores(self, X: ArrayLike, finish: Callable[[Scores], NDArray[Any]]) -> NDArray[Any]:
+        """A batch at a time, since many classes have very many pairs."""
+        batch_size = self._model.batch_size
+        with reworded(self._wording()):
+            samples = self._samples(X)
+        batches = tiles(samples.shape[0], batch_size)
+        parts = (samples[at] for at in batches) if len(batches) > 1 else [samples]
+        return np.concatenate([finish(self._pair_scores(part)) for part in parts])
+
+    def _decide(self, pair_scores: Scores) -> NDArray[np.intp]:
+        return self._model.decide(pair_scores)
+
+    def _decision_values(self, pair_scores: Scores) -> Scores:
+        model, is_binary = self._model, len(self.classes_) == 2
+        if model.calibration is None:
+            return pair_scores[:, 0] if is_binary else model.class_scores(pair_scores)
+        if is_binary:
+            return pair_scores[:, 0] * model.calibration.slopes + model.calibration.offsets
+        return np.log(model.probabilities(pair_scores))
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_saved")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__(), _format_version=FORMAT_VERSION)
+        if "_saved" in state:
+            state["_saved"] = model_tree(state["_saved"])
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        if (version := state.pop("_format_version", 1)) > FORMAT_VERSION:
+            raise InputError(
+                f"this pickle of a {type(self).__name__} has format version {version}, from a newer "
+                f"kernelsvm, and this one reads up to version {FORMAT_VERSION}; upgrade kernelsvm"
+            )
+        if version == 1:  # it holds the model itself, and beside it what is now read from the model
+            state = {name: value for name, value in state.items() if name not in _FORMAT_1_COPIES}
+        elif "_saved" in state:
+            state["_saved"] = model_from(state["_saved"])
+        parameters = inspect.signature(type(self)).parameters.values()
+        newer = {each.name: each.default for each in parameters if each.default is not each.empty}
+        super().__setstate__(newer | state)
+
+
+class CentresEstimator(ModelEstimator):
+    """One that shows its model as it is stored."""
+
+    @property
+    def centres_(self) -> Samples:
+        return self._model.centres
+
+    @property
+    def dual_coef_(self) -> Scores:
+        return self._model.dense_coef
+
+    @property
+    def intercept_(self) -> Scores:
+        return self._model.intercept

@@ -1,0 +1,95 @@
+"""What `fit` is given, checked and in the form that training takes."""
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from sklearn.utils import check_array, check_random_state
+
+from kernelsvm.errors import InputError
+from kernelsvm.splitting.operators import Vector
+from kernelsvm.storage.schema import Schema
+from kernelsvm.svm.labels import encode, listing
+from kernelsvm.svm.samples import Indices, Samples
+
+
+@dataclass(frozen=True)
+class TrainingData:
+    samples: Samples
+    """Encoded: numbers without gaps."""
+    targets: Indices
+    """Positions in `labels`."""
+    labels: NDArray[Any]
+    """The distinct ones, sorted."""
+    weights: Vector | None
+    """All positive."""
+    schema: Schema
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The classes, as a model names them."""
+        return tuple(map(str, self.labels))
+
+    @cached_property
+    def classes(self) -> tuple[str, ...]:
+        """The classes, as training knows them: by number if it would confuse names such as "a" and " a"."""
+        found = encode([name.strip() for name in self.names], self.names)
+        positions = range(len(self.names))
+        return self.names if np.array_equal(found, positions) else tuple(map(str, positions))
+
+
+def as_samples(X: Any) -> Samples:
+    if not sparse.issparse(X):
+        return X.view(np.uint8) if X.dtype == bool else X
+    samples = sparse.csr_array(X, dtype=np.float64, copy=True)
+    samples.sum_duplicates()
+    return samples
+
+
+def weight_vector(sample_weight: ArrayLike, count: int) -> Vector:
+    given = np.full(count, sample_weight) if isinstance(sample_weight, numbers.Real) else sample_weight
+    weights = check_array(given, ensure_2d=False, dtype=np.float64, input_name="sample_weight")
+    if weights.shape != (count,):
+        raise InputError(f"sample_weight must have shape ({count},), not {weights.shape}")
+    return weights
+
+
+def weights_by_position(class_weight: Mapping[Any, Any], labels: NDArray[Any]) -> dict[int, Any]:
+    """A key matches the label that equals it, as 1 does True, or else one that it spells, as "1" does 1.
+
+    A key that matches none is taken for a slip, unless every class has its weight: a fold may lack a class.
+    """
+    equal = {label: at for at, label in enumerate(labels.tolist())}
+    names, keys = tuple(map(str, labels)), list(class_weight)
+    spelled = dict(zip(keys, encode([str(key).strip() for key in keys], names).tolist(), strict=True))
+    found = {spelled[key]: class_weight[key] for key in keys if key not in equal and spelled[key] >= 0}
+    found |= {equal[key]: class_weight[key] for key in keys if key in equal}
+    unknown = [key for key in keys if key not in equal and spelled[key] < 0]
+    if unknown and len(found) < len(labels):
+        raise InputError(
+            f"class_weight names {unknown[0]!r}, which is no class; the classes are {listing(names)}"
+        )
+    return found
+
+
+def seed_of(random_state: Any) -> Any:
+    if isinstance(random_state, numbers.Integral):
+        return random_state
+    return check_random_state(random_state).randint(2**31 - 1)
+
+
+def jobs_of(n_jobs: Any) -> int:
+    if n_jobs is not None and not isinstance(n_jobs, numbers.Integral):
+        raise InputError(f"n_jobs must be a whole number or None, not {n_jobs!r}")
+    return int(n_jobs or 1)
+
+
+def switch_of(estimator: Any, name: str) -> bool:
+    if not isinstance(value := getattr(estimator, name), bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)

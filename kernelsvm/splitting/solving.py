@@ -20,6 +20,12 @@ this share. A smaller one is surer, and costs a warm start more epochs."""
 _ROUNDING = 1e-13
 """The residual, relative to the length of the solution, that rounding still lets an iteration reach."""
 
+_FLOAT32_ROUNDING = 1e-6
+"""The same with float32 entries. A run that stops improving below this has stalled; above, it may be slow."""
+
+_PATIENCE = 200
+"""The least epochs without a better residual that make a stall. A long run waits as long again."""
+
 
 @dataclass(frozen=True)
 class Result:
@@ -80,7 +86,8 @@ class _ResidualTest:
 
     def __init__(self, method: SplittingMethod, tol: float) -> None:
         self._method, self._tol, self._epochs = method, tol, 0
-        self._first = self.residual = self._measure()
+        self._first = self._best = self.residual = self._measure()
+        self._best_epoch = 0
 
     def after_epoch(self) -> StopReason | None:
         self._epochs += 1
@@ -90,6 +97,8 @@ class _ResidualTest:
         self.residual = self._measure()
         if not math.isfinite(self.residual + length(*(getattr(method, name) for name in method.variables))):
             return "diverged"
+        if self.residual < self._best:
+            self._best, self._best_epoch = self.residual, self._epochs
         dual = method.dual
         return self._verdict(length(method.solution) if dual is None else length(method.solution, dual))
 
@@ -105,7 +114,11 @@ class _ResidualTest:
         goal = tol * min(1.0, max(first, size))  # relative, for a problem in small units
         rounding = min(tol, _ROUNDING) * size
         if self.residual > max(min(goal, max(tol, _LEAST_FALL) * first), rounding):
-            return None
+            return "stalled" if tol and self._has_reached_a_floor(size) else None
         if max(self.residual, EPSILON * size) <= goal or first > rounding:
             return "converged"
         return "stalled"  # the point is so long that rounding hides a residual as large as the first
+
+    def _has_reached_a_floor(self, size: float) -> bool:
+        has_fallen = self.residual <= min(_FLOAT32_ROUNDING * size, _LEAST_FALL * self._first)
+        return has_fallen and self._epochs - self._best_epoch >= max(_PATIENCE, self._best_epoch)

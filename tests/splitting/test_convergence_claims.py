@@ -207,6 +207,13 @@ def test_a_start_far_away():
     assert sp.solve(sp.ProximalPoint(sp.L1Norm(), 1e18 * ONES)).stop_reason == "stalled"
 
 
+def test_float32_entries_stall_above_the_tolerance():
+    rounded = sp.Problem(terms=[sp.Term(sp.SquaredNorm(), A.astype(np.float32), r=B)])
+    result = sp.solve(sp.ForwardBackward(rounded), tol=1e-10, max_epochs=3000)
+    assert result.stop_reason == "stalled" and 1e-10 < result.residual < 1e-6
+    assert sp.solve(sp.ForwardBackward(rounded), tol=1e-6).converged
+
+
 def test_an_objective_of_minus_infinity():
     assert_not_converged(build("FBF"), objective=lambda x: -np.inf, max_epochs=2)
 

@@ -74,6 +74,11 @@ class FBF(SplittingMethod):
     def dual(self) -> Vector:
         return self.v
 
+    @property
+    def pairs_products(self) -> bool:
+        """Whether an iteration that moves everything asks L for its four products in two pairs."""
+        return self.algorithm == 9 and len(self.problem.dual_blocks) == 1
+
     def residual(self) -> float:
         """The distance from (`solution`, v) to its (p1, p2), with a step of at least the limit."""
         problem, x, v = self.problem, self.p1, self.v
@@ -98,8 +103,7 @@ class FBF(SplittingMethod):
             y2[at] = v[at] - gamma * add("a2", _dual_forward(block, v[at], self.Lx[at]), at)
             p2[at] = add("b2", _dual_backward(block, y2[at], gamma), at)
 
-        if primal and len(dual) == len(self.shares) == 1:
-            # Everything moves, so the four products come in two pairs, each of which can share a pass over L.
+        if primal and dual and self.pairs_products:
             Lp1, Ltp2 = L.apply_and_adjoint(p1, p2)
             self._move_x(y1, Ltp2, gamma, add)
             self._move_v(problem.dual_blocks[0], Lp1, gamma, add)

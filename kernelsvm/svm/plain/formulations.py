@@ -91,5 +91,9 @@ class _WithIntercept(LinearMap):
     def adjoint(self, v: Vector) -> Vector:
         return np.append(self._K.adjoint(v), v.sum())
 
+    def apply_and_adjoint(self, x: Vector, v: Vector) -> tuple[Vector, Vector]:
+        Kx, Kv = self._K.apply_and_adjoint(x[:-1], v)
+        return Kx + x[-1], np.append(Kv, v.sum())
+
     def rows(self, block: slice) -> LinearMap:
         return _WithIntercept(self._K.rows(block))

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable
+from contextlib import nullcontext
 
 import numpy as np
 
-from kernelsvm.splitting import FBF, ForwardBackward, SymmetricMatrix
+from kernelsvm.splitting import FBF, ForwardBackward
 from kernelsvm.splitting.loop import Measurement, Run, State
 from kernelsvm.splitting.operators import Vector
 from kernelsvm.svm.certificate import Solution, bounds_from, certify
@@ -14,7 +15,9 @@ from kernelsvm.svm.options import FitOptions
 from kernelsvm.svm.pair import Pair
 from kernelsvm.svm.plain.methods import RECIPES, build_method, step_limit
 from kernelsvm.svm.plain.requirements import check_memory
+from kernelsvm.svm.plain.symmetric import PairedSymmetricMatrix
 from kernelsvm.svm.rows import Estimate
+from kernelsvm.svm.threads import own_threads
 
 _BOUND_EVERY = 20
 """Epochs between lower bounds. Each costs a pass over K, where the objective is free."""
@@ -48,7 +51,7 @@ class PlainTrainer:
         self._objective = Objective(
             objective.labels[order], objective.costs[order], objective.loss, objective.penalty
         )
-        self._K = SymmetricMatrix(pair.gram.matrix, pair.gram.norm)
+        self._K = PairedSymmetricMatrix(pair.gram.matrix, pair.gram.norm)
         self._form = RECIPES[options.solver].formulate(self._K, self._objective, options)
         start = self._form.from_model(coef[order], warm.intercept if warm else 0.0)
         self._method = build_method(self._form.problem, options, start, dual[order])
@@ -69,7 +72,12 @@ class PlainTrainer:
         return self._method.iterations
 
     def run_epoch(self) -> None:
-        self._method.run_epoch()
+        method, K = self._method, self._K
+        K.is_compiled = (
+            isinstance(method, FBF) and method.pairs_products and K.repays_compiling(method.iterations)
+        )
+        with own_threads() if K.is_compiled else nullcontext():  # one pool for all of the epoch's products
+            method.run_epoch()
 
     def measure(self) -> Measurement:
         method, extras = self._method, {}

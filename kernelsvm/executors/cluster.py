@@ -15,16 +15,17 @@ from typing import Any
 
 import distributed
 
-from kernelsvm.errors import InputError
 from kernelsvm.executors.base import Assignment, Executor, Outcomes
 from kernelsvm.executors.cluster_connection import (
     PATIENCE_SECONDS,
     POLL_SECONDS,
     Cluster,
     WorkerInfo,
+    lost_too_often,
     new_name,
 )
 from kernelsvm.executors.cluster_task import Parcel, copy_key, executing_keys, run_task
+from kernelsvm.executors.crew import Crew
 from kernelsvm.monitor import Monitor
 from kernelsvm.pace import Pace
 
@@ -42,6 +43,8 @@ class ClusterExecutor(Executor):
     def __init__(self, monitor: Monitor, checkpoint_every: float, address: str) -> None:
         super().__init__(monitor, checkpoint_every)
         self.cluster = Cluster(address)
+        self.crew = Crew(self.cluster, monitor)
+        """It has no members until it is first used."""
         self._shared: _SharedData | None = None
 
     def __exit__(self, *details: object) -> None:
@@ -170,7 +173,7 @@ class _Dispatch:
             if not any(worker.is_running for worker in there):
                 self._lost_machines[task.position] += not there
                 if self._lost_machines[task.position] >= _MOST_LOST_MACHINES:
-                    raise _lost_too_often(_MOST_LOST_MACHINES)
+                    raise lost_too_often(_MOST_LOST_MACHINES)
                 self._take_back(task)
 
     def _submit_what_can_run(self) -> None:
@@ -209,7 +212,7 @@ class _Dispatch:
             try:
                 outcome = task.outcome.result()
             except distributed.KilledWorker as error:
-                raise _lost_too_often(error.allowed_failures + 1) from None
+                raise lost_too_often(error.allowed_failures + 1) from None
             except Exception:
                 self._cluster.workers()  # one that has just joined may lack kernelsvm
                 raise
@@ -238,10 +241,3 @@ class _Dispatch:
         task.future.release()
         if task.pace is not None:
             task.mailbox.delete()
-
-
-def _lost_too_often(times: int) -> InputError:
-    return InputError(
-        f"a task lost its Dask worker {times} times, probably for lack of memory; lower --memory, "
-        "or raise the workers' --memory-limit"
-    )

@@ -35,6 +35,13 @@ def new_name() -> str:
     return f"kernelsvm-{uuid.uuid4().hex}"
 
 
+def lost_too_often(times: int) -> InputError:
+    return InputError(
+        f"a task lost its Dask worker {times} times, probably for lack of memory; lower --memory, "
+        "or raise the workers' --memory-limit"
+    )
+
+
 @dataclass(frozen=True)
 class WorkerInfo:
     host: str

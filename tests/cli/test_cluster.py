@@ -1,4 +1,4 @@
-"""--scheduler. The tests share one scheduler, and leave its workers as they found them or dead."""
+"""--scheduler, on a real scheduler and workers."""
 
 import functools
 import json
@@ -17,12 +17,6 @@ from kernelsvm.executors import open_executor
 from kernelsvm.monitor import Monitor
 
 ENDLESS = [*SMALL, "--solver", "fbf", "--tol", 0, "--max-epochs", 10**8, "--json"]
-
-
-@pytest.fixture(scope="module")
-def shared_cluster(tmp_path_factory):
-    with LoopbackCluster(tmp_path_factory.mktemp("cluster")) as cluster:
-        yield cluster
 
 
 @pytest.fixture

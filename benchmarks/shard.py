@@ -1,0 +1,171 @@
+"""--shard on one and two one-thread workers on loopback, against a local fit on one thread."""
+
+import contextlib
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import distributed
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.harness import Bench, row, table
+from benchmarks.tables_data import waves
+from kernelsvm.executors.base import Executor
+from kernelsvm.executors.cluster import ClusterExecutor
+from kernelsvm.executors.crew import Traffic
+from kernelsvm.monitor import Monitor
+from kernelsvm.svm.options import FitOptions
+from kernelsvm.svm.solvers import resolve
+from kernelsvm.training.fitting import Fit, fit
+from kernelsvm.training.shard_worker import most_held
+from kernelsvm.training.sharding import sharded
+from kernelsvm.training.training_set import TrainingSet
+
+SAMPLES = 200_000
+OPTIONS = resolve(FitOptions(penalty="l2", C=10, sigma=0.7, scale="none", max_time=3600))
+_WARM_UP_SAMPLES = 8000
+"""Enough for the workers to load their compiled code."""
+_LINKS = {"loopback": np.inf, "10 Gbit/s": 1.25e9, "1 Gbit/s": 1.25e8}
+"""The driver's network, in bytes a second."""
+_WORTHWHILE = 1.25
+"""The least gain for which doubling the workers still pays."""
+
+
+@dataclass(frozen=True)
+class Measured:
+    seconds: float
+    fit: Fit
+    workers: int = 0
+    traffic: Traffic = field(default_factory=Traffic)
+    memory: float = 0.0
+    """The most bytes of samples and kernel values on one worker."""
+
+    @property
+    def serial_seconds(self) -> float:
+        return self.seconds - self.traffic.seconds
+
+    @property
+    def calling_seconds(self) -> float:
+        return self.traffic.seconds - self.traffic.working_seconds
+
+
+def run(bench: Bench, samples: int = SAMPLES) -> None:
+    training = problem(samples)
+    with loopback_cluster(1) as one, loopback_cluster(2) as two:
+        places = None, one, two
+        for place in places:
+            measure(problem(_WARM_UP_SAMPLES), place)
+        turns = [[measure(training, place) for place in places] for _ in range(bench.repeats)]
+    local, single, double = (
+        sorted(runs, key=lambda found: found.seconds)[len(runs) // 2] for runs in zip(*turns, strict=True)
+    )
+    show(bench, samples, local, single, double)
+    table(
+        "--shard, as ratios",
+        "one worker's time to the local",
+        "two workers' speed to one's",
+        "and their memory",
+    )
+    row(
+        bench.judge(np.median([one.seconds / here.seconds for here, one, _ in turns]), most=1.3),
+        bench.judge(np.median([one.seconds / two.seconds for _, one, two in turns]), least=1.5),
+        bench.judge(double.memory / single.memory, most=0.65),
+    )
+    project(double)
+
+
+def problem(samples: int) -> TrainingSet:
+    data = waves(samples)
+    return TrainingSet.prepare(data.X, data.y.astype(np.intp), ("0", "1"), OPTIONS)
+
+
+def measure(training: TrainingSet, cluster: tuple[str, int] | None) -> Measured:
+    """From the connection to the certificate, with one thread in this process."""
+    with threadpool_limits(1):
+        began = time.perf_counter()
+        if cluster is None:
+            fitted = fit(training, OPTIONS, Executor(Monitor()))
+            return Measured(time.perf_counter() - began, fitted)
+        address, workers = cluster
+        with ClusterExecutor(Monitor(), np.inf, address) as executor:
+            here, rows = sharded(executor, OPTIONS)
+            fitted = fit(training, OPTIONS, here, row_source=rows)
+            seconds, traffic = time.perf_counter() - began, replace(executor.crew.traffic)
+            held = executor.crew.run(most_held, dict.fromkeys(range(workers), ())).values()
+    return Measured(seconds, fitted, workers, traffic, max(held))
+
+
+def show(bench: Bench, samples: int, *runs: Measured) -> None:
+    header = ["workers", "seconds", "objective", "gap", "rounds", "driver's own work", "in transit"]
+    header += ["calls a round", "MB out a round", "MB back a round", "MB a worker"]
+    table(f"--shard on waves({samples:,}), ℓ2", *header)
+    for found in runs:
+        rounds, traffic = found.fit.epochs, found.traffic
+        figures = [
+            f"{found.serial_seconds / found.seconds:.1%}",
+            f"{found.calling_seconds / found.seconds:.1%}",
+            f"{traffic.calls / rounds:.1f}",
+            f"{traffic.bytes_sent / rounds / 1e6:.2f}",
+            f"{traffic.bytes_received / rounds / 1e6:.2f}",
+            f"{found.memory / 1e6:.0f}",
+        ]
+        row(
+            found.workers or "local",
+            f"{found.seconds:.1f}",
+            f"{found.fit.objective:,.0f}",
+            bench.judge(found.fit.gap, OPTIONS.tol),
+            rounds,
+            *(figures if found.workers else ["-"] * len(figures)),
+        )
+
+
+def project(found: Measured) -> None:
+    """The driver's work stays, the workers' divides, and each worker adds its own calls and bytes.
+
+    All of the time in transit is taken to grow with the workers, and so are all bytes out, which is cautious.
+    """
+    counts, traffic = np.arange(1, 4097), found.traffic
+    header = "driver's link", "doubling stops paying at", "speed-up there", "fastest with", "speed-up there"
+    table(f"A projection to more workers, where doubling them pays if it gains {_WORTHWHILE}×", *header)
+    for link, rate in _LINKS.items():
+        each = (found.calling_seconds + traffic.bytes_sent / rate) / found.workers
+        fixed = found.serial_seconds + traffic.bytes_received / rate
+        seconds = fixed + traffic.working_seconds * found.workers / counts + each * counts
+        last = np.argmax(seconds[: len(counts) // 2] / seconds[1::2] < _WORTHWHILE)
+        row(
+            link,
+            *(
+                cell
+                for at in (last, seconds.argmin())
+                for cell in (counts[at], f"{seconds[0] / seconds[at]:.1f}")
+            ),
+        )
+
+
+@contextlib.contextmanager
+def loopback_cluster(workers: int) -> Iterator[tuple[str, int]]:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+    worker = ["worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny"]
+    with contextlib.ExitStack() as stack:
+        environment = os.environ | {
+            "DASK_TEMPORARY_DIRECTORY": stack.enter_context(tempfile.TemporaryDirectory()),
+            "OMP_NUM_THREADS": "1",
+        }
+        for arguments in [["scheduler", "--host", address], *[worker] * workers]:
+            command = [sys.executable, "-m", "dask", *arguments, "--no-dashboard"]
+            command += ["--dashboard-address", "127.0.0.1:0"]
+            process = stack.enter_context(
+                subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL)
+            )
+            stack.callback(process.kill)
+        with distributed.Client(address, timeout=60, set_as_default=False) as client:
+            client.wait_for_workers(workers, timeout=60)
+        yield address, workers

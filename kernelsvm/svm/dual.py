@@ -12,8 +12,11 @@ from kernelsvm.svm.samples import Indices
 class DualTrainer(WorkingSetTrainer):
     def _update_model(self) -> None:
         self.coef, self._scores = self._labels * self.weights, self._correlations
+        self.intercept = self._best_intercept()
+
+    def _best_intercept(self) -> float:
         pull = self._costs[self._labels > 0].sum()
-        self.intercept = lowest_point(self._labels - self._scores, self._costs, pull)
+        return lowest_point(self._labels - self._scores, self._costs, pull)
 
     def _violations(self) -> tuple[Vector, NDArray[np.bool_]]:
         """How far each margin is on the wrong side of 1 for its weight, and which weights are free."""

@@ -54,11 +54,12 @@ class KernelMatrix:
         width = samples.shape[1]
         varies, self._centre = np.ones(width, dtype=bool), np.zeros(width) if shift is None else shift
         if kernel.of_differences:
-            first = samples[rows[0]]
-            parts = spread(lambda at: (samples[rows[at]] != first).any(axis=0), row_tiles(samples, len(rows)))
-            varies = np.any(parts, axis=0)
             some = samples[rows[:: 1 + len(rows) // _CENTRE_SAMPLES]]
-            self._centre = np.where(varies, some.mean(axis=0, dtype=float), first)
+            varies = (some != some[0]).any(axis=0)
+            if not varies.all():
+                parts = row_tiles(samples, len(rows))
+                varies = np.any(spread(lambda at: (samples[rows[at]] != some[0]).any(axis=0), parts), axis=0)
+            self._centre = np.where(varies, some.mean(axis=0, dtype=float), some[0])
         self._columns, self._constant = np.flatnonzero(varies), np.flatnonzero(~varies)
         self._factor = np.broadcast_to(self._factor, width)
         self.terms = len(self._columns)
@@ -70,7 +71,7 @@ class KernelMatrix:
             return self.embed(self._samples[rows], dtype)
         points = self._empty(np.zeros(len(rows)), dtype)
         spread(
-            lambda tile: self._fill(points[tile], self._samples[rows[tile]]),
+            lambda tile: self._fill(points[tile], self._samples.take(rows[tile], axis=0)),
             row_tiles(self._samples, len(rows)),
         )
         return points
@@ -97,9 +98,10 @@ class KernelMatrix:
         return Points(np.empty(shape, dtype), np.empty(len(outside)), outside)
 
     def _fill(self, points: Points, samples: Samples) -> None:
-        z = samples.take(self._columns, axis=1).astype(float, copy=False)
         with np.errstate(over="ignore"):
-            z -= self._centre[self._columns]
+            z = (samples.take(self._columns, axis=1) if len(self._constant) else samples) - self._centre[
+                self._columns
+            ]
             z *= self._factor[self._columns]
             points.sizes[:] = self.kernel.size_of(z) + points.outside
             if not points.sizes.max(initial=0) < _LARGEST_SIZE:
@@ -169,7 +171,7 @@ def kernel_block(tile: Tile, left: Points, right: Points, out: NDArray[Any] | No
         spread(lambda at: tile(left[at], right, block[at]), tiles(len(left), height))
     else:
         width = max(2 * _SIDE, _STRIP_VALUES // (len(left) + 1))
-        spread(lambda at: tile(left, right[at], block[:, at]), tiles(len(right), width))
+        spread(lambda at: np.copyto(block[:, at], tile(left, right[at], None)), tiles(len(right), width))
     return block
 
 

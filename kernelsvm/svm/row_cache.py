@@ -15,7 +15,9 @@ from kernelsvm.svm.samples import Indices
 from kernelsvm.svm.threads import spread, tiles
 
 _DEAR_TERMS = 100
-"""With fewer terms, a value is about as quick to compute as to store, so a row is kept from its second use."""
+"""With fewer terms, a value is quicker to compute than to pick out of a row in main memory."""
+_CHEAP_TERMS = 40
+"""With fewer still, it is about as quick to compute as to store, so a row is kept only from its second use."""
 _SMALL_VALUES = 4_000_000
 """A matrix this small stays in the processor's cache, so its rows are always kept."""
 _BATCH = 512
@@ -41,7 +43,8 @@ class KeptRows(ABC):
         self._slab = np.empty((capacity, len(columns)), self.dtype)  # takes memory only as it is written
         self._slot_of, self._row_in = np.full(self.size, -1), np.full(capacity, -1)
         self._last_use, self._clock, self._filled = np.zeros(capacity, dtype=int), 0, 0
-        self._is_wanted = np.full(self.size, self.is_dear or self.size**2 <= _SMALL_VALUES)
+        self._is_small = size * len(columns) <= _SMALL_VALUES
+        self._is_wanted = np.full(size, is_dear or self._is_small or columns.values.shape[1] > _CHEAP_TERMS)
 
     @property
     def has_room_for_all(self) -> bool:
@@ -58,7 +61,7 @@ class KeptRows(ABC):
         """Rows that are not cached are computed for these columns only."""
         slots = self._slot_of[rows]
         missing = np.flatnonzero(slots < 0)
-        if len(missing) == len(rows) or (not self.is_dear and 2 * len(missing) > len(rows)):
+        if len(missing) == len(rows) or not (self.is_dear or self._is_small):
             return kernel_block(self._kernel.tile, self._points_of(rows), self._columns[columns])
         block, columns = np.empty((len(rows), len(columns)), self.dtype), np.ascontiguousarray(columns)
         parts = tiles(len(rows), 1 + _VALUES_A_THREAD // (4 * len(columns) + 1))

@@ -31,11 +31,11 @@ class Points:
     def __getitem__(self, at: slice | Indices) -> "Points":
         return Points(self.values[at], self.sizes[at], self.outside[at])
 
-    @cached_property
+    @property
     def is_sparse(self) -> bool:
-        return bool(sparse.issparse(self.values))
+        return not isinstance(self.values, np.ndarray)
 
-    @cached_property
+    @property
     def largest(self) -> float:
         return float(self.sizes.max(initial=0))
 
@@ -98,7 +98,7 @@ class Kernel(ABC):
 
     @abstractmethod
     def tile(self, left: Points, right: Points, out: NDArray[Any] | None = None) -> NDArray[Any]:
-        """Its values, in the points' precision, on one thread."""
+        """Its values, in the points' precision, on one thread. `out` is contiguous."""
 
     @abstractmethod
     def diagonal(self, points: Points) -> Vector: ...

@@ -24,6 +24,16 @@ _OTHER_ROUNDINGS = 8
 """Beside those of a sum's terms: of the inputs, of the sizes, and of the exponential."""
 
 
+def exponentiated(exponents: NDArray[Any]) -> NDArray[Any]:
+    """In place. Only the fast solvers use float32, and they have loaded Numba anyway."""
+    if exponents.dtype != np.float32:
+        return np.exp(exponents, out=exponents)
+    from kernelsvm.svm.kernels.exponential import exponentiate
+
+    exponentiate(exponents.reshape(-1), np.float32(FLOAT32_FLOOR))
+    return exponents
+
+
 @dataclass(frozen=True)
 class DistanceKernel(Kernel):
     of_differences = True
@@ -34,10 +44,7 @@ class DistanceKernel(Kernel):
     def exponents(self, left: Points, right: Points, out: NDArray[Any] | None = None) -> NDArray[Any]: ...
 
     def tile(self, left: Points, right: Points, out: NDArray[Any] | None = None) -> NDArray[Any]:
-        exponents = self.exponents(left, right, out)
-        if exponents.dtype == np.float32 and self.order * (left.largest + right.largest) > -FLOAT32_FLOOR:
-            np.clip(exponents, FLOAT32_FLOOR, 0, out=exponents)
-        return np.exp(exponents, out=exponents)
+        return exponentiated(self.exponents(left, right, out))
 
     def diagonal(self, points: Points) -> Vector:
         return np.ones(len(points))
@@ -98,11 +105,9 @@ class Gaussian(DistanceKernel):
     def exponents(self, left: Points, right: Points, out: NDArray[Any] | None = None) -> NDArray[Any]:
         if not left.is_sparse:
             return self._mended(left, right, np.matmul(left.swapped, right.values.T, out=out))
-        products = (left.values @ right.by_column).toarray()
-        products -= left.sizes[:, None].astype(products.dtype)
-        exponents = np.subtract(
-            products, right.sizes.astype(products.dtype), out=products if out is None else out
-        )
+        exponents = (left.values @ right.by_column).toarray(out=out)
+        exponents -= left.sizes[:, None].astype(exponents.dtype)
+        exponents -= right.sizes.astype(exponents.dtype)
         return self._mended(left, right, exponents)
 
     def _span(self, sizes: Vector, amounts: Vector) -> Vector:
@@ -138,7 +143,7 @@ class Laplacian(DistanceKernel):
         from kernelsvm.svm.kernels import laplacian_loops
 
         shape, dtype = (len(left), len(right)), left.values.dtype
-        exponents = out if out is not None and out.flags.c_contiguous else np.empty(shape, dtype)
+        exponents = np.empty(shape, dtype) if out is None else out
         if left.is_sparse:
             parts = (*_parts(left.values), *_parts(right.by_column))
             laplacian_loops.sparse_exponents(*parts, left.sizes, right.sizes, exponents)
@@ -147,10 +152,7 @@ class Laplacian(DistanceKernel):
             laplacian_loops.dense_exponents(left.values, right.by_column, left.outside, exponents)
             if right.outside.any():
                 exponents -= right.outside.astype(dtype)
-        if out is None or out is exponents:
-            return exponents
-        out[:] = exponents
-        return out
+        return exponents
 
     def _span(self, sizes: Vector, amounts: Vector) -> Vector:
         """‖zᵢ‖₁ + ‖zⱼ‖₁, which the sparse form goes through three times."""

@@ -73,8 +73,4 @@ class Polynomial(Kernel):
 def _inner_products(left: Points, right: Points, out: NDArray[Any] | None) -> NDArray[Any]:
     if not left.is_sparse:
         return np.matmul(left.values, right.values.T, out=out)
-    products = (left.values @ right.by_column).toarray()
-    if out is None:
-        return products
-    out[:] = products
-    return out
+    return (left.values @ right.by_column).toarray(out=out)

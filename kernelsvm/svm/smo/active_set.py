@@ -8,13 +8,15 @@ from kernelsvm.splitting.operators import Vector
 from kernelsvm.svm.fast.working_set import largest
 from kernelsvm.svm.rows import Rows
 from kernelsvm.svm.samples import Indices
-from kernelsvm.svm.smo.blocks import Outcome, one_block
+from kernelsvm.svm.smo.blocks import Outcome, measure, one_block
 
 _BLOCK = 1024
 _LARGEST_WHOLE = 1600
 """An active set up to this size is one block, which saves all updates between blocks."""
 _VIOLATION_SHARE = 0.1
 """Each block is solved to this share of the present violation. Beyond that, the other samples matter more."""
+_WHOLE_SHARE = 0.03
+"""The same for an active set that is one block. Its steps are cheap, and each round that it saves is not."""
 _STEPS_A_CALL = 100_000
 """Between two looks at the clock."""
 _WORK_A_ROUND = 3e9
@@ -58,17 +60,14 @@ class ActiveSet:
         block = one_block(
             self._rows.block(every, every), self._lower, self._upper, self.coef, self._residuals
         )
-        steps, now = 0, block.solve(np.inf, np.inf, 0)
-        allowed, most_steps = (
-            min(allowed, _VIOLATION_SHARE * now.gap[0]),
-            min(most_steps, _WORK_A_ROUND / len(every)),
-        )
-        while now.gap[0] > allowed and steps < most_steps:
-            size = abs(now.dual[0]) + allowed
-            share = allowed / size if now.dual[0] else _VIOLATION_SHARE / 2
-            now = block.solve(now.violation[0] / 2, share, min(_STEPS_A_CALL, most_steps - steps + 0.5))
-            steps += int(now.steps[0])
-            if now.steps[0] < _STEPS_A_CALL or pause():
+        steps, now = 0, self._measure()
+        violation = _WHOLE_SHARE * min(now.violation[0], 1)
+        share = min(allowed, now.gap[0] / 2) / (abs(now.dual[0]) + now.gap[0] + allowed)
+        most_steps = min(most_steps, _WORK_A_ROUND / len(every))
+        while steps < most_steps:
+            taken = int(block.solve(violation, share, min(_STEPS_A_CALL, most_steps - steps + 0.5)).steps[0])
+            steps += taken
+            if taken < _STEPS_A_CALL or pause():
                 break
         self._pending = self.coef - self._first_coef
         return steps
@@ -81,10 +80,7 @@ class ActiveSet:
         return int(outcome.steps[0])
 
     def _measure(self) -> Outcome:
-        nothing = np.empty((0, 0), self._rows.dtype)
-        return one_block(nothing, self._lower, self._upper, self.coef, self._residuals).solve(
-            np.inf, np.inf, 0
-        )
+        return measure(self._lower, self._upper, self.coef, self._residuals, self._rows.dtype)
 
     def _is_free(self, at: Indices | slice) -> np.ndarray:
         return (self._lower[at] < self.coef[at]) & (self.coef[at] < self._upper[at])

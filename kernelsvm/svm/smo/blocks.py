@@ -46,6 +46,10 @@ class Blocks:
 
 
 def one_block(K: NDArray[Any], lower: Vector, upper: Vector, coef: Vector, residuals: Vector) -> Blocks:
-    """An empty K will do for `solve` with no steps, which only measures."""
     starts = np.array([0, len(coef)])
     return Blocks(K.reshape(-1), K.diagonal().copy(), starts, lower, upper, coef, residuals.astype(K.dtype))
+
+
+def measure(lower: Vector, upper: Vector, coef: Vector, residuals: Vector, dtype: np.dtype) -> Outcome:
+    """How near the optimum one problem is. With no steps to take, it needs no K."""
+    return one_block(np.empty((0, 0), dtype), lower, upper, coef, residuals).solve(np.inf, np.inf, 0)

@@ -7,10 +7,11 @@ from kernelsvm.svm.fast.working_set import largest
 from kernelsvm.svm.objective import box
 from kernelsvm.svm.samples import Indices
 from kernelsvm.svm.smo.active_set import ActiveSet
+from kernelsvm.svm.smo.blocks import measure
 
-_FIRST = {False: 1000, True: 300}
+_FIRST = 1000, 500
 """Samples in the first active set, by whether kernel values are dear. Later ones may add as many."""
-_GROWTH = {False: 2.0, True: 0.5}
+_GROWTH = 2.0, 0.5
 """They may also add this many for each support vector. More saves rounds, and wastes rows on passing ones."""
 _GAP_SHARE = 0.1
 """A round ends once the active set's gap has fallen to this share of the whole gap."""
@@ -27,6 +28,10 @@ class SmoTrainer(DualTrainer):
 
     def _begin(self) -> None:
         self._lower, self._upper = box(self._labels, self._costs)
+
+    def _best_intercept(self) -> float:
+        residuals = self._labels - self._scores
+        return float(measure(self._lower, self._upper, self.coef, residuals, self._rows.dtype).intercept[0])
 
     def _round(self) -> None:
         rows, at = self._rows, self._choose()

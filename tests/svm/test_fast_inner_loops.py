@@ -6,16 +6,21 @@ from scipy.linalg import null_space
 from support import gaussian
 
 import kernelsvm.splitting as sp
+from kernelsvm.svm.fast import l1_loops
+from kernelsvm.svm.fast.l1_subproblem import WhitenedFBF
 from kernelsvm.svm.fast.l2_subproblem import BoxQuadraticFBF
 from kernelsvm.svm.fast.line_search import best_multiple
-from kernelsvm.svm.fast.whitened import WhitenedFBF
 from kernelsvm.svm.fast.whitening import whiten
 
 
+@pytest.mark.filterwarnings("ignore:step is 0.99")  # the general bound can't see that ω cancels
 def test_whitened_fbf_is_the_restarted_fbf_in_a_metric():
-    rng, n, k = np.random.default_rng(0), 60, 12
-    Q = np.linalg.qr(rng.normal(size=(n, k)))[0]
-    b, lower, upper = rng.normal(size=n), -rng.uniform(size=n), rng.uniform(size=n)
+    rng, m, k = np.random.default_rng(0), 61, 22
+    n, L, costs = m + k, rng.normal(size=(m, k)), rng.uniform(0.5, 2, m)
+    metric = whiten(L, rng.uniform(0.5, 2, n), np.float64)
+    Q, root = metric.Q[:, :k], metric.root
+    point = np.array([np.r_[-costs, -np.ones(k)], np.r_[np.zeros(m), np.ones(k)], np.zeros(n), np.zeros(n)])
+    b, lower, upper = root * (np.arange(n) < m), point[0] / root, point[1] / root
     state, anchors = {"omega": 0.7}, []
 
     def rebalance(old, new):
@@ -34,10 +39,12 @@ def test_whitened_fbf_is_the_restarted_fbf_in_a_metric():
     while len(anchors) < 6:
         general.step()
 
-    fast, z, v = WhitenedFBF(Q, 0.7), np.zeros(k), np.zeros(n)
+    fast, correlations = WhitenedFBF(metric, 0.7), np.empty(k)
     for steps, anchor in anchors:
-        dz, dv = fast.run_to_restart(Q @ z - b, Q.T @ v, lower - v, upper - v, most=10**6)
-        z, v = z + dz, v + dv
+        l1_loops.evaluate(L, point, correlations)
+        fast.reach = np.inf  # no row sits out
+        fast.run_to_restart(point, correlations, most=10**6)
+        z, v = np.linalg.solve(metric.inverse, point[l1_loops.RESIDUAL, m:]), point[l1_loops.DUAL] / root
         assert fast.steps == steps
         np.testing.assert_allclose(np.r_[z, v], anchor, atol=1e-9)
     assert np.diff([steps for steps, _ in anchors]).max() > 20
@@ -68,9 +75,10 @@ def test_whitening_gives_orthonormal_columns(rows, centres, weakest, dtype):
     rng = np.random.default_rng(0)
     L = gaussian(rng.normal(size=(rows, 3)), rng.normal(size=(centres, 3)), sigma=2)
     root = np.r_[rng.uniform(0.5, 2, rows), weakest * rng.uniform(0.5, 2, centres)]
-    normal, inverse, Q = whiten(L, root, dtype)
-    A, error = root[:, None] * np.r_[L, np.eye(centres)], 1e-3 if dtype == "float32" else 1e-9
-    np.testing.assert_allclose(normal, A.T @ A, rtol=1e-8)
+    metric = whiten(L, root, dtype)
+    normal, inverse, Q = metric.normal, metric.inverse, metric.Q[:, :centres]
+    A, error = metric.root[:, None] * np.r_[L, np.eye(centres)], 1e-3 if dtype == "float32" else 1e-9
+    np.testing.assert_allclose(normal, np.triu(A.T @ A), rtol=1e-8)
     np.testing.assert_allclose(Q, A @ inverse, atol=error)
     lengths = np.linalg.svd(Q.astype(float), compute_uv=False)
     # Where the floor on N's diagonal acts, it may only shorten them.

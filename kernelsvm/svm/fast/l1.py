@@ -1,39 +1,37 @@
-"""The working set for the ℓ1 penalty: samples near the margin, and centres whose constraint is tight."""
+"""The rounds of the ℓ1 penalty, on the samples near the margin and the centres whose constraint is tight."""
 
 import numpy as np
 
 from kernelsvm.splitting.operators import Vector
-from kernelsvm.svm.fast.l1_dense import DenseL1
+from kernelsvm.svm.fast.l1_dense import DenseL1, lie_far_apart
+from kernelsvm.svm.fast.l1_members import Centres, Samples
 from kernelsvm.svm.fast.l1_subproblem import L1Subproblem
 from kernelsvm.svm.fast.line_search import best_multiple
-from kernelsvm.svm.fast.working_set import WorkingSetTrainer, largest
+from kernelsvm.svm.fast.working_set import WorkingSetTrainer
 from kernelsvm.svm.samples import Indices
 
+_WHOLE = 160
+"""Up to this many samples, one subproblem on all of them costs less than the rounds would."""
 _FIRST_SAMPLES, _FIRST_CENTRES = 200, 50
-_NEW_SAMPLES, _NEW_CENTRES = 150, 80
-"""The least that a round may add. It may also add as many as have weight, and 0.8 of the support."""
-_CANDIDATES_A_CENTRE = 12
-_MEMORY = 0.5
-"""Members are ranked by a moving average with this decay, since one round's worst swing back in the next."""
+"""Drawn at random. More would save early rounds, but most of their kernel rows would be wasted."""
+_LOOSENESS, _MOST_GAP = 0.4, 0.9
+"""A subproblem is solved to that share of the whole gap, counted as that much at most. An exact answer
+would fit the members at the others' expense, but a loose one needs more rounds."""
+_FINAL_SHARE = 0.3
+"""Of --tol. The rest is left for pruning and rounding."""
+_FIRST_BUDGET, _BUDGET_GROWTH, _MOST_BUDGET = 140, 1.5, 24_000
+"""Steps in a round. Few keep the rounds near each other; they grow when the subproblem is what lags."""
+_LAGGING = 0.7
+"""The share of the whole gap from which the subproblem's own is to blame."""
 _MANY_CENTRES = 600
-_CLOSE = 0.55
-"""The kernel value of a close neighbour."""
-_STEP_BUDGETS = 3000, 24_000
+"""From this support on, factorising may cost more than iterating on the whole problem."""
 
 
 class L1Trainer(WorkingSetTrainer):
     def _begin(self) -> None:
         self._dense: DenseL1 | None = None
-        self._band = 1.0
-        """How far margins may move in the next round, judging by the last."""
-        self._lately = np.zeros((2, len(self.coef)))
-        """The moving averages of margins and correlations."""
-        self._samples, self._centres = self.weights > 0, self.coef != 0
-        # A member that has left twice stays until the gap has halved; without that the sets can cycle.
-        self._sample_exits, self._centre_exits = np.zeros((2, len(self.coef)), dtype=int)
-        self._looseness = 0.4
-        """The subproblem's gap as a share of the whole one. Loose is cheap, until rounds undo each other."""
-        self._gap_at_amnesty, self._step_budget = 1.0, _STEP_BUDGETS[0]
+        self._samples, self._centres = Samples(self.weights > 0, self._costs), Centres(self.coef != 0)
+        self._looseness, self._step_budget = _LOOSENESS, _FIRST_BUDGET
 
     def _update_model(self) -> None:
         # A large C magnifies the slightest shortfall of the margins, and a slightly larger model has none.
@@ -52,105 +50,85 @@ class L1Trainer(WorkingSetTrainer):
             )
         if self._dense is None:
             self._working_set_round()
-            return
-        before = self._dense.steps
-        self.coef, self.weights = self._dense.run_round(self._pause)
-        self.iterations += self._dense.steps - before
-        self._correlations = self._rows.product(self._labels * self.weights)
-        self._update_model()
+        else:
+            self._dense_round(self._dense)
 
     def _is_turning_dense(self) -> bool:
         support = np.flatnonzero(self.coef)
         if len(support) < _MANY_CENTRES or not self._rows.has_room_for_all:
             return False
-        rows = self._rows.block(support[:: len(support) // 64], np.arange(len(self.coef)))
-        nearest = np.partition(rows, -2)[:, -2]
-        if np.median(nearest) >= _CLOSE:  # K's small eigenvalues are then too small for a low-rank metric
-            return False
-        return bool(
-            np.quantile(nearest - np.median(rows, axis=1), 0.9) < 0.15  # no neighbour stands out
-            or len(support) > min(len(self.coef) / 3, 3 * _MANY_CENTRES)
-        )
+        return lie_far_apart(self._rows, support)
+
+    def _dense_round(self, dense: DenseL1) -> None:
+        before = dense.steps
+        self.coef, self.weights = dense.run_round(self._pause)
+        self.iterations += dense.steps - before
+        self._correlations = self._rows.product(self._labels * self.weights)
+        self._update_model()
 
     def _working_set_round(self) -> None:
-        margins = self._labels * self._scores
-        if not self._samples.any():
-            self._samples[self._random_from_each_class(_FIRST_SAMPLES)] = True
-            self._centres[self._random_from_each_class(_FIRST_CENTRES)] = True
-            folded = np.zeros(0, dtype=np.intp)
+        margins, gap_before = self._labels * self._scores, self._gap
+        samples, folded, centres = self._choose_members(margins)
+        subproblem = self._subproblem(samples, folded, centres)
+        tol, budget = self._effort()
+        is_solved = subproblem.solve(tol, budget, self._pause)
+        self._adopt(subproblem, samples, folded, centres)
+        self._samples.note_move(margins, self._labels * self._scores)
+        if not is_solved:
+            self._assess()
+            if subproblem.gap > _LAGGING * self._gap and self._gap > gap_before:
+                self._step_budget = min(int(_BUDGET_GROWTH * self._step_budget), _MOST_BUDGET)
+
+    def _choose_members(self, margins: Vector) -> tuple[Indices, Indices, Indices]:
+        """The samples, those that are folded into one row, and the centres."""
+        if self._is_whole:
+            samples, centres = np.flatnonzero(self._costs), np.arange(self._rows.size)
+        elif not self._samples.members.any():
+            samples = np.sort(self._random_from_each_class(_FIRST_SAMPLES))
+            centres = np.union1d(self._random_from_each_class(_FIRST_CENTRES), np.flatnonzero(self.coef))
         else:
-            if self._gap <= self._gap_at_amnesty / 2:
-                self._sample_exits[:], self._centre_exits[:], self._gap_at_amnesty = 0, 0, self._gap
-            elif self._idle > 1:  # the rounds undo each other
-                self._centre_exits[:], self._looseness = 2, self._looseness / 2
-            now = np.array([margins, self._correlations])
-            self._lately = _MEMORY * self._lately + (1 - _MEMORY) * now if self._lately.any() else now
-            self._choose_centres(margins, np.abs(self._lately[1]))
-            folded = self._choose_samples(margins, self._lately[0])
-        self._solve(np.flatnonzero(self._samples), folded, np.flatnonzero(self._centres))
-        self._scores = self._rows.product(self.coef)
-        moves = (self._labels * self._scores - margins)[self._samples | (np.abs(margins - 1) < self._band)]
-        self._band = max(2 * float(np.sqrt(np.mean(moves**2))), 0.02)
+            memory, worst = self._subproblem_bytes, np.abs(self._correlations).max()
+            centres = self._centres.choose(self._rows, self.coef, self._correlations, margins, memory)
+            return *self._samples.choose(self.weights, margins, worst, memory / len(centres)), centres
+        self._samples.admit(samples)
+        self._centres.admit(centres)
+        return samples, samples[:0], centres
 
-    def _choose_centres(self, margins: Vector, lately: Vector) -> None:
-        size, support = np.maximum(np.abs(self._correlations), lately), self.coef != 0
-        leaving = self._centres & ~support & (self._centre_exits < 2)
-        staying = max(min(_NEW_CENTRES, (leaving & (size >= 0.9)).sum()), support.sum() // 5)
-        leaving[largest(size, leaving, staying)] = False
-        self._centres &= ~leaving
-        self._centre_exits += leaving
-        room = int((self._subproblem_bytes / 80) ** 0.5) - self._centres.sum()
-        count = min(max(_NEW_CENTRES, int(0.8 * support.sum())), max(room, _NEW_CENTRES // 4))
-        candidates = largest(lately, ~self._centres & (size > 0.98), _CANDIDATES_A_CENTRE * count)
-        # The very worst are near copies of each other, so most are drawn from further down the list.
-        worst, others = np.split(candidates[np.argsort(-lately[candidates])], [count // 4])
-        self._centres[np.r_[worst, self._rng.permutation(others)][:count]] = True
-        if len(candidates) < count and size.max() > 30:
-            # A few samples that no centre reaches carry all the weight, and would only hand it to the next.
-            self._centres[largest(-margins, ~self._centres, count - len(candidates))] = True
-        if not self._centres.any():
-            self._centres[size.argmax()] = True
+    @property
+    def _is_whole(self) -> bool:
+        return self._rows.size <= _WHOLE
 
-    def _choose_samples(self, margins: Vector, lately: Vector) -> Indices:
-        """Returns the samples so deep inside the margin that one row can stand for them all."""
-        weighted, may_go = self.weights > 0, self._sample_exits < 2
-        heavy = self.weights >= 0.5 * self._costs
-        most = int(self._subproblem_bytes / (40 * self._centres.sum()))
-        clear = ~weighted & (margins > 1) & may_go
-        near = self._samples & clear & (margins <= 1 + self._band / 2)
-        clear[largest(-margins, near, max(_NEW_SAMPLES, weighted.sum()))] = False
-        deep = heavy & (margins < 1 - self._band) & may_go
-        if deep.sum() < 100:
-            deep[:] = False
-        members = (self._samples | weighted) & ~deep & ~clear
-        if (excess := members.sum() + _NEW_SAMPLES - most) > 0:  # memory is short: the surest members go
-            going = largest(np.abs(margins - 1), members & (~weighted | (heavy & (margins < 0.98))), excess)
-            members[going], deep[going] = False, weighted[going]
-        wanted = ~members & ~deep & (margins < 1 + min(0.05, self._band / 2))
-        count = max(_NEW_SAMPLES, min(weighted.sum(), most - members.sum()))
-        members[largest(-lately, wanted, count)] = True
-        if not members.any():
-            members[margins.argmin()], deep[margins.argmin()] = True, False
-        self._sample_exits += self._samples & ~members
-        self._samples = members
-        return np.flatnonzero(deep)
+    def _effort(self) -> tuple[float, int]:
+        """The gap that the next subproblem aims for, and the steps that it may take."""
+        final = _FINAL_SHARE * self._options.tol
+        if self._is_whole:
+            return final, max(self._step_budget, 2000)
+        if self._idle > 1:  # the rounds undo each other
+            self._looseness /= 2
+            self._step_budget = min(int(_BUDGET_GROWTH * self._step_budget), _MOST_BUDGET)
+        return max(final, self._looseness * min(self._gap, _MOST_GAP)), self._step_budget
 
-    def _solve(self, samples: Indices, folded: Indices, centres: Indices) -> None:
+    def _subproblem(self, samples: Indices, folded: Indices, centres: Indices) -> L1Subproblem:
         costs, weights = self._costs[samples], self.weights[samples]
         L = np.empty((len(samples) + bool(len(folded)), len(centres)))
-        np.multiply(self._rows.block(centres, samples).T, self._labels[samples, None], out=L[: len(samples)])
+        block = self._rows.block(samples, centres)
+        np.multiply(block, self._labels[samples, None], out=L[: len(samples)])
         if len(folded):
             # The hinge of their mean margin is at most their mean hinge, and equal while they stay deep.
             self._set_weights(folded, self._costs[folded])
             total = self._costs[folded].sum()
             L[-1] = (self._correlations[centres] - weights @ L[:-1]) / total
             costs, weights = np.append(costs, total), np.append(weights, total)
-        subproblem = L1Subproblem(L, costs, self.coef[centres], weights)
-        tol = max(0.3 * self._options.tol, self._looseness * min(self._gap, 0.9))
-        if not subproblem.solve(tol, self._step_budget, self._step_dtype, self._pause):
-            self._step_budget = min(2 * self._step_budget, _STEP_BUDGETS[1])
+        largest_value = float(max(block.max(), -block.min()))
+        return L1Subproblem(L, costs, self.coef[centres], weights, unit=1 / max(largest_value, 1))
+
+    def _adopt(self, subproblem: L1Subproblem, samples: Indices, folded: Indices, centres: Indices) -> None:
+        """Take over its answer, and price all samples and centres."""
         self.iterations += subproblem.steps
-        self.coef[centres] = subproblem.coef
-        share = subproblem.weights[-1] / costs[-1]
-        weights = np.r_[subproblem.weights[: len(samples)], share * self._costs[folded]]
-        self._set_weights(np.r_[samples, folded], weights, needed_next=np.flatnonzero(self.coef))
+        self.coef[centres], weights = subproblem.coef, subproblem.weights
+        if len(folded):
+            costs = self._costs[folded]
+            samples = np.concatenate([samples, folded])
+            weights = np.concatenate([weights[:-1], weights[-1] / costs.sum() * costs])
+        self._set_weights(samples, weights, needed_next=np.flatnonzero(self.coef))
+        self._scores = self._rows.product(self.coef)

@@ -5,114 +5,176 @@ steps to the rows that look tight and short ones to the rest, and the primal met
 remains. Both are renewed as the iterate shows which rows are tight (Vũ, Theorem 3.1).
 """
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
 from scipy.linalg import lapack
 
 from kernelsvm.splitting.loop import relative_gap
 from kernelsvm.splitting.operators import Vector
-from kernelsvm.svm.fast.whitened import WhitenedFBF
-from kernelsvm.svm.fast.whitening import whiten
+from kernelsvm.svm.fast import triangular
+from kernelsvm.svm.fast.whitened import rebalanced
+from kernelsvm.svm.fast.whitening import Matrix, Metric, whiten
 
-_FIRST_SPAN = 200
-"""Steps under the first metric; each later one is kept a fifth longer."""
+_LEAST_SPAN, _SPAN_A_CENTRE, _SPAN_GROWTH = 200, 0.25, 1.2
+"""Steps under the first metric, and the factor for each later one. A fresh metric makes steps count for
+more, but costs about as much as a quarter of a step for each centre."""
+_LEAST_STEPS_A_CENTRE = 0.1
+"""A large metric is too dear to use only briefly, even if that would meet the tolerance."""
+_VALUES_BETWEEN_PAUSES = 2e9
+"""Of Q. A restart is forced after reading this many, in about half a second, so that a run can stop."""
+_REACH = 1.5
+"""Rows sit out when pressed on their limit by this many times the last typical move. Fewer active rows make
+steps cheaper, but one that was needed joins only at the next restart."""
+_RUNAWAY = 10
+"""‖c‖₁ is at most the first objective at the optimum. This many times as much is not on the way there."""
+_PRUNING_SLACK = 2
+"""The factor by which making c sparse may widen the gap."""
+_MARGIN_SCALE, _COEF_SCALE = 2.0, 2.0
+"""The residuals that count as large: a sample's, and a centre's as a multiple of the typical coefficient.
+The larger one of them is, the less the metric heeds that block."""
+_SOFTNESS, _LEAST_SOFTNESS = 0.45, 1e-3
+"""Times the root of the gap. A sharper metric is faster if it has guessed the tight rows, else slower."""
+_LEAST_SCALE = 1e-6
+"""Values that are typically below this share of their first guess are noise, and set no scale."""
 
 
-@dataclass
+class WhitenedFBF:
+    """The compiled iteration in one metric. `point` and `correlations` are as `l1_loops` describes them."""
+
+    def __init__(self, metric: Metric, balance: float) -> None:
+        from kernelsvm.svm.fast import l1_loops
+
+        self._loops, self.metric, self.balance, self.steps = l1_loops, metric, balance, 0
+        self._active = np.empty(len(metric.Q) + l1_loops.ROWS_AT_ONCE, np.uintp)
+        self._tall = np.empty((len(l1_loops.TALL_ROWS), len(self._active)), metric.Q.dtype)
+        self.reach = math.inf
+
+    def run_to_restart(self, point: Matrix, correlations: Vector, most: int) -> int:
+        """Move `point` to the next anchor, or by about `most` steps. Returns their number."""
+        loops, active, tall, balance = self._loops, self._active, self._tall, self.balance
+        root, inverse, Q = self.metric.root, self.metric.inverse, self.metric.Q
+        wide = np.zeros((len(loops.WIDE_ROWS), Q.shape[1]), Q.dtype)
+        count = loops.anchor(point, correlations, root, inverse, balance, self.reach, active, tall, wide)
+        steps = loops.run_to_restart(Q, len(Q) - len(inverse), active, count, tall, wide, self.steps, most)
+        primal, dual = loops.move(point, root, inverse, balance, active, count, tall, wide)
+        self.steps, self.balance = self.steps + steps, rebalanced(balance, primal, dual)
+        self.reach = _REACH * primal / len(Q) ** 0.5
+        return steps
+
+
 class L1Subproblem:
-    L: NDArray[np.float64]
-    costs: Vector
-    coef: Vector
-    weights: Vector
-    steps: int = 0
+    """`coef` and `weights` are where it starts. `unit` is the size that both have if L's values are its."""
 
-    def __post_init__(self) -> None:
-        self._rows, centres = self.L.shape
-        self._lower = np.r_[-self.costs, -np.ones(centres)]
-        self._upper = np.r_[np.zeros(self._rows), np.ones(centres)]
-        self._start_from(self.coef, self.weights)
-        self._first_coef, self._first_value = self.coef, self._value(self.coef, self._residual[: self._rows])
+    def __init__(self, L: Matrix, costs: Vector, coef: Vector, weights: Vector, unit: float = 1.0) -> None:
+        from kernelsvm.svm.fast import l1_loops
+
+        self._loops, self._L, self._costs, self._unit, self.steps = l1_loops, L, costs, unit, 0
+        self._samples, self._centres = slice(len(L)), slice(len(L), None)
+        self._point = np.empty((len(l1_loops.POINT_ROWS), sum(L.shape)))
+        self._lower, self._upper, self._w, self._residual = self._point
+        self._lower[self._samples], self._upper[self._samples] = -costs, 0
+        self._lower[self._centres], self._upper[self._centres] = -1, 1
+        self._correlations = np.empty(len(coef))
+        self._start_from(coef, weights)
+        self._first_coef, self._first_value, self._balance = coef, self._value, 1.0
+
+    @property
+    def coef(self) -> Vector:
+        return self._residual[self._centres]
+
+    @property
+    def weights(self) -> Vector:
+        return -self._w[self._samples]
+
+    def solve(self, tol: float, most_steps: int, pause: Callable[[], bool]) -> bool:
+        """Whether a sparse `coef` came within `tol` of the bound from `weights`."""
+        span = max(_LEAST_SPAN, _SPAN_A_CENTRE * len(self.coef))
+        while (outcome := self._run_in_new_metric(int(span), tol, most_steps, pause)) is None:
+            span *= _SPAN_GROWTH
+        return outcome
+
+    def _run_in_new_metric(
+        self, span: int, tol: float, most_steps: int, pause: Callable[[], bool]
+    ) -> bool | None:
+        """The answer of `solve`, or None if it is time for the next metric."""
+        if (metric := whiten(self._L, np.sqrt(self._dual_metric()), pause=pause)) is None:
+            return False
+        method = WhitenedFBF(metric, self._balance)
+        least_steps = _LEAST_STEPS_A_CENTRE * len(self.coef)
+        longest_run = int(_VALUES_BETWEEN_PAUSES / metric.Q.size)
+        while method.steps < span:
+            most = min(span - method.steps, longest_run)
+            self.steps += method.run_to_restart(self._point, self._correlations, most)
+            self._balance = method.balance
+            self._evaluate()
+            if has_run_away := not self._norm <= _RUNAWAY * self._first_value:
+                self._start_again()
+            if self.gap <= tol and self.steps >= least_steps and self._prune(metric.normal, tol):
+                return True
+            is_spent = self.steps >= most_steps and (has_run_away or method.steps >= span)
+            if is_spent or pause():
+                self._prune(metric.normal, self.gap)
+                return False
+            if has_run_away:
+                break
+        return None
 
     def _start_from(self, coef: Vector, weights: Vector) -> None:
-        self.coef, self._w = coef, np.r_[-weights, np.clip(weights @ self.L, -1, 1)]
+        self._w[self._samples], self._residual[self._centres] = -weights, coef
         self._evaluate()
+        self._w[self._centres] = self._correlations.clip(-1, 1)
 
-    def solve(self, tol: float, most_steps: int, dtype: DTypeLike, pause: Callable[[], bool]) -> bool:
-        """Whether a sparse `coef` came within `tol` of the bound from `weights`."""
-        least_steps = min(_FIRST_SPAN, len(self.coef) // 10)  # a large metric is too dear to use briefly
-        span, balance = float(_FIRST_SPAN), 1.0
-        while True:
-            root = np.sqrt(self._dual_metric())
-            normal, inverse, Q = whiten(self.L, root, dtype)
-            method = WhitenedFBF(Q, balance)
-            while method.steps < span:
-                before, room = method.steps, (self._lower - self._w, self._upper - self._w)
-                low, high = room[0] / root, room[1] / root
-                slope = inverse.T @ (self._w[self._rows :] - self._correlations)
-                dz, dv = method.run_to_restart(root * self._residual, slope, low, high, int(span))
-                self.steps += method.steps - before
-                self.coef = self.coef + inverse @ dz
-                # What was clipped in float32 lands exactly on its limit.
-                moved = np.clip(self._w + root * dv, self._lower, self._upper)
-                self._w = np.select(
-                    [dv <= low.astype(dtype), dv >= high.astype(dtype)], [self._lower, self._upper], moved
-                )
-                self._evaluate()
-                # No optimum is this large. Weights far from feasible have flung c out, and the metric,
-                # which follows the size of c, would fling it further.
-                if has_run_away := np.abs(self.coef).sum() > 10 * self._first_value:
-                    self._start_from(
-                        self._first_coef, self.weights / max(1, np.abs(self._correlations).max())
-                    )
-                if self._gap <= tol and self.steps >= least_steps and self._prune(normal, 2 * tol):
-                    return True
-                if self.steps >= most_steps or pause():
-                    self._prune(normal, 2 * self._gap)
-                    return False
-                if has_run_away:
-                    method.balance = 1.0
-                    break
-            span, balance = span * 1.2, method.balance
+    def _start_again(self) -> None:
+        """Weights far from feasible have flung c out. A metric of c's size would fling it further."""
+        weights = np.nan_to_num(self.weights / max(1, np.abs(self._correlations).max()))
+        self._start_from(self._first_coef, weights)
+        self._balance = 1.0
 
     def _evaluate(self) -> None:
-        self.weights = -self._w[: self._rows]
-        self._residual = np.r_[self.L @ self.coef - 1, self.coef]
-        self._correlations = self.weights @ self.L
-        self._bound = self.weights.sum() / max(1, np.abs(self._correlations).max())
-        self._gap = relative_gap(self._value(self.coef, self._residual[: self._rows]), self._bound)
-
-    def _value(self, coef: Vector, excess: Vector) -> float:
-        return float(self.costs @ np.maximum(-excess, 0) + np.abs(coef).sum())
+        loss, self._norm, self._bound = self._loops.evaluate(self._L, self._point, self._correlations)
+        self._value = loss + self._norm
+        self.gap = min(relative_gap(self._value, self._bound), 1.0)
 
     def _dual_metric(self) -> Vector:
         """Room to move over the push to move, as in an interior-point method, softened by the gap."""
-        sizes = [self._rows, len(self.coef)]
-        dual_scale = np.repeat([_typical(self.weights[:-1], self.costs.min()), 1], sizes)
-        residual_scale = np.repeat([1.5, 2 * _typical(np.abs(self.coef), 1)], sizes)
+        # The last row may stand for many samples.
+        typical_weight = _typical(self.weights[:-1], min(self._costs.min(), self._unit))
+        typical_coef = _typical(np.abs(self.coef), self._unit)
+        dual_scale, residual_scale = np.repeat(
+            [[typical_weight, 1], [_MARGIN_SCALE, _COEF_SCALE * typical_coef]], self._L.shape, axis=1
+        )
         room = np.where(self._residual > 0, self._upper - self._w, self._w - self._lower)
-        soft = max(0.45 * self._gap**0.5, 1e-3)
+        soft = max(_SOFTNESS * self.gap**0.5, _LEAST_SOFTNESS)
         ratio = (np.minimum(room / dual_scale, 1) + soft) / (np.abs(self._residual) / residual_scale + soft)
         return ratio * dual_scale / residual_scale
 
-    def _prune(self, normal: NDArray[np.float64], tol: float) -> bool:
-        """Zero the centres whose constraint is slack, and let the others make up for them in the metric."""
-        signs = self._w[self._rows :]
-        kept = np.flatnonzero((np.abs(signs) == 1) & (signs * self.coef > 0))
-        coef = np.zeros_like(self.coef)
-        if len(kept):
-            pull = (normal @ self.coef)[kept]
-            _, coef[kept], failed = lapack.dposv(normal[kept][:, kept].T, pull, lower=1, overwrite_a=1)
-            if failed:
-                return False
-        if relative_gap(self._value(coef, self.L @ coef - 1), self._bound) > tol:
+    def _prune(self, normal: Matrix, tol: float) -> bool:
+        """Make c sparse, unless that takes the gap well above `tol`."""
+        if (coef := self._sparse_coef(normal)) is None:
             return False
-        self.coef = coef
+        trial = self._point.copy()
+        trial[self._loops.RESIDUAL, self._centres] = coef
+        loss, norm, _ = self._loops.evaluate(self._L, trial, self._correlations)
+        if not relative_gap(loss + norm, self._bound) <= _PRUNING_SLACK * tol:
+            return False
+        self.coef[:] = coef
         return True
+
+    def _sparse_coef(self, normal: Matrix) -> Vector | None:
+        """Zero for the centres whose constraint is slack. The others make up for them, in the metric."""
+        signs = self._w[self._centres]
+        coef = np.where((np.abs(signs) == 1) & (signs * self.coef > 0), self.coef, 0)
+        kept, lost = np.flatnonzero(coef), self.coef - coef
+        if len(kept):
+            factor = normal.take(kept, axis=0).take(kept, axis=1)
+            if not triangular.factor(factor):
+                return None
+            coef[kept] += lapack.dpotrs(factor.T, (normal @ lost + lost @ normal)[kept], lower=1)[0]
+        return coef
 
 
 def _typical(values: Vector, otherwise: float) -> float:
-    positive = values[values > 0]
-    return max(float(positive.mean()), 1e-6 * otherwise) if len(positive) else otherwise
+    count = np.count_nonzero(values)
+    return max(float(values.sum()) / count, _LEAST_SCALE * otherwise) if count else otherwise

@@ -12,7 +12,7 @@ from kernelsvm.svm.samples import Indices
 
 _FIRST_SAMPLES = 200
 _LEAST_NEW, _MOST_NEW = 150, 800
-"""Violators that join in a round. More of them save rounds, and waste kernel rows on samples that leave again."""
+"""Violators that join in a round. More save rounds, and waste kernel rows on samples that leave again."""
 _MOST_FREE = 1500
 """The metric costs the cube of the working set's size."""
 _BLOCK_COPIES = 3

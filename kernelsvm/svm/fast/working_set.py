@@ -27,7 +27,7 @@ _BOUND_REACH = 10
 _DRIFT_GAP = 0.1
 """Below this gap, the errors that updates have added up may be what holds a round back."""
 _NOISE_MARGIN = 10
-"""Rounding is suspected when the gap is below this many times the noise, and certain when --tol is as far below."""
+"""Rounding is suspect with a gap below this many times the noise, and at fault with --tol as far below it."""
 _FLOAT32_NOISE = 2e-6
 """The typical error of K(y∘a) from float32 rows, as a share of ‖a‖."""
 _CACHE_SHARE = 0.6

@@ -1,1 +1,0 @@
-from kernelsvm.svm.rows import Rows as RowCache  # noqa: F401

@@ -1,7 +1,6 @@
 """Solve one two-class problem, with any solver, to a certified model."""
 
 import time
-from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -13,8 +12,7 @@ from kernelsvm.svm.certificate import Solution
 from kernelsvm.svm.objective import Objective
 from kernelsvm.svm.options import FitOptions
 from kernelsvm.svm.pair import Pair
-from kernelsvm.svm.solvers import limits_of, solver_of
-from kernelsvm.svm.threads import own_threads
+from kernelsvm.svm.solvers import limits_of, solver_of, threads_for
 from kernelsvm.svm.trainer import Trainer
 
 Trace = dict[str, np.ndarray]
@@ -75,8 +73,12 @@ def solve_pair(
     monitor: Monitor,
     resume: State | None = None,
     warm: Solution | None = None,
+    certified: bool = True,
 ) -> PairResult:
-    """`options` must be resolved. `resume` is a result's state, or one that `monitor` was offered."""
+    """`options` must be resolved. `resume` is a result's state, or one that `monitor` was offered.
+
+    Unless it is `certified`, a working-set solver's figures are its own estimates.
+    """
     objective = Objective(pair.labels, options.C * pair.weights, options.loss, options.penalty)
     limits, solver = limits_of(options), solver_of(options)
     run = _run_from(resume["run"]) if resume else Run()
@@ -94,14 +96,14 @@ def solve_pair(
         round_began = time.perf_counter()
         return monitor.stop_requested()
 
-    with nullcontext() if solver.holds_gram else own_threads():
+    with threads_for(options):
         trainer: Trainer = solver.trainer(options.penalty)(pair, objective, options, pause, warm)
         if resume:
             trainer.restore(resume["trainer"])
         round_began = time.perf_counter()
         for attempt in range(_CERTIFICATE_TRIES):
             run_until(trainer, trainer.measure, limits, after_epoch, run)
-            solution = trainer.solution(run)
+            solution = trainer.solution(run) if certified or solver.holds_gram else _estimated(trainer, run)
             gap = relative_gap(solution.objective, solution.lower_bound)
             proved = gap <= options.tol
             if proved or run.stop_reason != "converged":
@@ -116,6 +118,12 @@ def solve_pair(
         run.stop_reason = "converged"
     state = None if run.stop_reason == "converged" else trainer.state()
     return PairResult(solution, run, trainer.gamma, trainer.step_limit, trainer.notes, state)
+
+
+def _estimated(trainer: Trainer, run: Run) -> Solution:
+    assert run.point is not None
+    weights = trainer.state()["best_weights"]
+    return Solution(run.point[:-1], float(run.point[-1]), run.objective, run.lower_bound, weights)
 
 
 def starting_state(coef: np.ndarray, iterations: int) -> State:

@@ -38,6 +38,12 @@ def distinct_rows(samples: Samples, targets: Indices, weights: Vector) -> tuple[
     Their order depends on their values alone, so shuffling the samples, or giving a weight in place of
     copies, leaves the model as it is.
     """
+    order, starts = equal_rows(samples, targets)
+    return order[starts], np.add.reduceat(weights[order], starts)
+
+
+def equal_rows(samples: Samples, targets: Indices) -> tuple[Indices, Indices]:
+    """An order of the samples in which equal ones of one class are together, and where each group starts."""
     keys = _projection(samples)
     order = np.lexsort((keys, targets))
     keys = keys[order]
@@ -48,8 +54,7 @@ def distinct_rows(samples: Samples, targets: Indices, weights: Vector) -> tuple[
     for tile in row_tiles(samples, len(suspects)):
         at = suspects[tile]
         starts_group[at + 1] = (samples[order[at]] != samples[order[at + 1]]).sum(axis=1) > 0
-    starts = np.flatnonzero(starts_group)
-    return order[starts], np.add.reduceat(weights[order], starts)
+    return order, np.flatnonzero(starts_group)
 
 
 def _projection(samples: Samples) -> Vector:

@@ -1,5 +1,6 @@
 """What each solver takes and needs, and which one runs. Nothing else compares solvers' names."""
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
@@ -9,6 +10,7 @@ from kernelsvm.errors import InputError, warn
 from kernelsvm.splitting.loop import Limits
 from kernelsvm.svm.kernels import KERNELS, Gaussian
 from kernelsvm.svm.options import LOSSES, FitOptions
+from kernelsvm.svm.threads import own_threads
 
 _STEP_DEFAULTS = {"schedule": "det", "sampling": "cyclic", "gamma": "auto", "init": "zeros"}
 
@@ -63,6 +65,11 @@ _FAST_LIMITS = 1000, 1800.0
 def solver_of(options: FitOptions) -> Solver:
     """`options` must be resolved."""
     return SOLVERS[options.solver]
+
+
+def threads_for(options: FitOptions) -> AbstractContextManager[int]:
+    """Gives the number of our own threads. The plain solvers leave the cores to BLAS."""
+    return nullcontext(1) if solver_of(options).holds_gram else own_threads()
 
 
 def resolve(options: FitOptions) -> FitOptions:

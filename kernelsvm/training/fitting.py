@@ -1,7 +1,6 @@
 """The one path to a model: every class pair through an executor, with checkpoints."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,11 +17,10 @@ from kernelsvm.svm.model import Model
 from kernelsvm.svm.options import FitOptions
 from kernelsvm.svm.pair import RowSource, local_rows
 from kernelsvm.svm.plain.requirements import check_memory
-from kernelsvm.svm.solvers import SOLVERS, solver_of
-from kernelsvm.svm.threads import own_threads
+from kernelsvm.svm.solvers import SOLVERS, solver_of, threads_for
 from kernelsvm.training.resumable import ResumableFits
 from kernelsvm.training.shared import Shared
-from kernelsvm.training.side_by_side import side_by_side
+from kernelsvm.training.side_by_side import fit_side_by_side, side_by_side
 from kernelsvm.training.solved import SolvedPairs
 from kernelsvm.training.stacked_fits import fit_stacks
 from kernelsvm.training.training_set import TrainingSet
@@ -34,8 +32,6 @@ _ADVICE = {
     "max_epochs": "stopped at the epoch limit; raise --max-epochs to go on",
     "stalled": "stopped making progress; a larger --tol, a smaller -C or more --memory may help",
 }
-_BYTES_A_VALUE = 4
-"""Pairs run side by side if each could keep all of its K, in float32, within its thread's share of --memory."""
 
 
 @dataclass(frozen=True)
@@ -105,12 +101,12 @@ def fit(
     fits = ResumableFits(resume, keep, "class pairs", len(training.pairs))
     if is_plain and executor.is_local:
         check_memory(int(training.pair_sizes.max()), options)
-    with nullcontext(1) if is_plain else own_threads() as threads:
+    with threads_for(options):
         stacked = fit_stacks(shared, executor, fits)
         left = np.ones(len(training.pairs), dtype=bool)
         for part in stacked:
             left[part.pairs] = False
-        results = _fit_pairs(shared, executor, fits, np.flatnonzero(left), threads)
+        results = _fit_pairs(shared, executor, fits, np.flatnonzero(left))
         members = [training.members(pair) for pair in results]
         solved = SolvedPairs.join([*stacked, SolvedPairs.of(list(results), list(results.values()), members)])
         notes = [note for result in results.values() for note in result.notes] + width_notes(training)
@@ -124,7 +120,7 @@ def fit(
 
 
 def _fit_pairs(
-    shared: Shared, executor: Executor, fits: ResumableFits, pairs: np.ndarray, threads: int
+    shared: Shared, executor: Executor, fits: ResumableFits, pairs: np.ndarray
 ) -> dict[int, PairResult]:
     """One by one, but the small ones side by side, the largest of them first."""
     training, options = shared.training, shared.options
@@ -132,8 +128,8 @@ def _fit_pairs(
         return {}
     is_finished: Callable[[PairResult], bool] = lambda result: result.is_finished(options)  # noqa: E731
     sizes = training.pair_sizes[pairs]
-    is_small = _BYTES_A_VALUE * threads * np.square(sizes) <= options.fast_memory
-    is_small &= threads > 1 and is_small.sum() > 1 and options.max_time is None and shared.has_local_rows
+    is_small = fit_side_by_side(sizes, options)
+    is_small &= is_small.sum() > 1 and shared.has_local_rows
     small = pairs[is_small][np.argsort(-sizes[is_small], kind="stable")]
     for where, chosen in ((executor, pairs[~is_small]), (side_by_side(executor), small)):
         if len(chosen):

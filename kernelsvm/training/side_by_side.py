@@ -5,11 +5,19 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from kernelsvm.executors.base import Executor, KeepTask, Outcome, Outcomes, Work
 from kernelsvm.monitor import Monitor, Snapshot
 from kernelsvm.splitting.loop import Run
+from kernelsvm.svm.options import FitOptions
+from kernelsvm.svm.samples import Indices
+from kernelsvm.svm.solvers import threads_for
 from kernelsvm.svm.threads import as_they_finish
 
+_BYTES_A_VALUE = 4
+"""Pairs run side by side if each could keep all of its K, in float32, within its thread's share of --memory."""
 _WORTH_KEEPING = 0.25
 """Seconds of a task's work. A snapshot must be taken at once, before its thread moves on, so it is not free."""
 
@@ -39,6 +47,13 @@ class SideBySide(Executor):
                     yield outcome
         finally:
             abandoned.set()
+
+
+def fit_side_by_side(sizes: Indices, options: FitOptions) -> NDArray[np.bool_]:
+    """Which class pairs of these sizes may. A pair with a time limit has all threads to itself."""
+    with threads_for(options) as threads:
+        is_small = _BYTES_A_VALUE * threads * np.square(sizes) <= (options.fast_memory if len(sizes) else 0)
+    return is_small & (threads > 1 and options.max_time is None)
 
 
 def side_by_side(executor: Executor) -> Executor:

@@ -30,14 +30,15 @@ _AMPLE_EPOCHS, _AMPLE_SECONDS = 10, 1.0
 def fit_stacks(shared: Shared, executor: Executor, fits: ResumableFits) -> list[SolvedPairs]:
     """Those of an earlier run too. A stack's state is kept under a negative index."""
     solved = [SolvedPairs(**state) for index, state in fits.states.items() if index < 0]
-    if not solved and not _suits_stacks(shared):
+    is_suited = suits_stacks(shared.options) and shared.has_local_rows
+    if not solved and not is_suited:
         return []
     begun = np.zeros(len(shared.training.pairs), dtype=bool)
     begun[[index for index in fits.states if index >= 0]] = True
     for part in solved:
         begun[part.pairs] = True
     fits.count(executor, sum(len(part.pairs) for part in solved))
-    largest = _largest_pair(shared.training, shared.options) if _suits_stacks(shared) else 0
+    largest = _largest_pair(shared.training, shared.options) if is_suited else 0
     stacks = [pairs for pairs in plan_stacks(shared.training.class_sizes, largest) if not begun[pairs].any()]
     where = side_by_side(executor) if len(stacks) > 1 else executor
     for position, (proved, unproved) in where.map(_solve, shared, stacks):
@@ -49,14 +50,10 @@ def fit_stacks(shared: Shared, executor: Executor, fits: ResumableFits) -> list[
     return solved
 
 
-def _suits_stacks(shared: Shared) -> bool:
-    options = shared.options
-    is_ample = (options.max_epochs or np.inf) >= _AMPLE_EPOCHS and (
-        options.max_time or np.inf
-    ) >= _AMPLE_SECONDS
-    return (
-        solver_of(options).solves_stacks and is_ample and options.max_steps is None and shared.has_local_rows
-    )
+def suits_stacks(options: FitOptions) -> bool:
+    epochs, seconds = options.max_epochs or np.inf, options.max_time or np.inf
+    is_ample = epochs >= _AMPLE_EPOCHS and seconds >= _AMPLE_SECONDS and options.max_steps is None
+    return solver_of(options).solves_stacks and is_ample
 
 
 def _largest_pair(training: TrainingSet, options: FitOptions) -> float:

@@ -102,11 +102,27 @@ class TrainingSet:
             )
         return changed
 
+    def with_kernel(self, kernel: Kernel) -> Self:
+        return self._changed(kernel=kernel)
+
+    def only(self, at: Indices) -> Self:
+        """Some of its rows, with copies of their samples. Every class must keep one."""
+        if len(at) == len(self.rows):
+            return self
+        chosen = {
+            "samples": self.samples[self.rows[at]],
+            "targets": self.targets[at],
+            "counts": self.counts[at],
+        }
+        return replace(self, rows=np.arange(len(at)), **chosen)
+
     def _changed(self, **changes: Scaling | Kernel) -> Self:
         """A copy that keeps what is dear to compute, and still holds."""
         copy = replace(self, **changes)  # type: ignore[arg-type]
-        kept = ("tamed", "by_class") + ("_norm_ratio",) * ("scaling" not in changes)
-        vars(copy).update({name: vars(self)[name] for name in kept if name in vars(self)})
+        kept = ("tamed", "by_class", "class_sizes", "pairs", "pair_sizes")
+        vars(copy).update({name: getattr(self, name) for name in kept})
+        if "scaling" not in changes and "_norm_ratio" in vars(self):
+            vars(copy)["_norm_ratio"] = self._norm_ratio
         return copy
 
     @cached_property

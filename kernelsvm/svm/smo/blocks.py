@@ -10,6 +10,9 @@ from kernelsvm.splitting.operators import Vector
 from kernelsvm.svm.samples import Indices
 from kernelsvm.svm.smo import loops
 
+_HALVINGS = 24
+"""Of the interval that holds the best intercept. A gap is only as good as its intercept."""
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -28,26 +31,26 @@ class Blocks:
     K: NDArray[Any]
     """Flat."""
     diagonal: NDArray[Any]
-    starts: Indices
-    """Where each problem's variables begin, and where the last one's end."""
+    spans: Indices
+    """Problems × 3: where its variables begin and end, and where its block begins in K."""
     lower: Vector
     upper: Vector
     coef: Vector
     residuals: NDArray[Any]
     """y − Kc, in K's precision."""
 
-    def solve(self, violation: float, tol: float, most_steps: float) -> Outcome:
+    def solve(self, violation: float, tol: float, most_steps: float, halvings: int = _HALVINGS) -> Outcome:
         """Goes on from `coef`, until the violation and the relative gap of each problem are this small."""
-        masks = np.empty((2, np.diff(self.starts).max()), self.K.dtype)
-        outcome = np.empty((len(self.starts) - 1, 5))
-        arrays = self.K, self.starts, self.diagonal, self.lower, self.upper, self.coef, self.residuals
-        loops.solve_blocks(*arrays, float(violation), float(tol), int(most_steps), masks, outcome)
+        masks = np.empty((2, (self.spans[:, 1] - self.spans[:, 0]).max()), self.K.dtype)
+        outcome = np.empty((len(self.spans), 5))
+        arrays = self.K, self.spans, self.diagonal, self.lower, self.upper, self.coef, self.residuals
+        loops.solve_blocks(*arrays, float(violation), float(tol), int(most_steps), halvings, masks, outcome)
         return Outcome(*outcome.T)
 
 
 def one_block(K: NDArray[Any], lower: Vector, upper: Vector, coef: Vector, residuals: Vector) -> Blocks:
-    starts = np.array([0, len(coef)])
-    return Blocks(K.reshape(-1), K.diagonal().copy(), starts, lower, upper, coef, residuals.astype(K.dtype))
+    spans = np.array([[0, len(coef), 0]])
+    return Blocks(K.reshape(-1), K.diagonal().copy(), spans, lower, upper, coef, residuals.astype(K.dtype))
 
 
 def measure(lower: Vector, upper: Vector, coef: Vector, residuals: Vector, dtype: np.dtype) -> Outcome:

@@ -23,14 +23,12 @@ STEPS, INTERCEPT, GAP, DUAL, VIOLATION = range(5)
 _MASKED = np.float32(-1e30)
 _FLAT = 1e-7
 """Curvature below this share of the diagonal counts as this, when pairs are compared. Equal samples have none."""
-_HALVINGS = 24
-"""Of the interval that holds the best intercept."""
 
 
 @compiled
 def solve_blocks(
     K: Array,
-    starts: Array,
+    spans: Array,
     diagonal: Array,
     lower: Array,
     upper: Array,
@@ -39,27 +37,34 @@ def solve_blocks(
     violation: float,
     tol: float,
     most_steps: int,
+    halvings: int,
     masks: Array,
     outcome: Array,
 ) -> None:
-    """Improves `coef` and `residuals` in place, for problems that lie end to end from each of `starts`.
+    """Improves `coef` and `residuals` in place, for several problems.
 
-    So do their square blocks, in the flat `K`. Each stops once its violation of optimality and its relative
-    duality gap are at most `violation` and `tol`, or after `most_steps`. `masks` is scratch, two rows.
+    A row of `spans` says where one's variables begin and end, and where its square block begins in the flat
+    `K`. Each stops once its violation of optimality and its relative duality gap are at most `violation` and
+    `tol`, or after `most_steps`. The interval that holds its best intercept is halved `halvings` times.
+    `masks` is scratch, two rows.
     """
-    corner = 0
-    for problem in range(len(starts) - 1):
-        first, last = starts[problem], starts[problem + 1]
+    for problem in range(len(spans)):
+        first, last, corner = spans[problem, 0], spans[problem, 1], spans[problem, 2]
         low, high, c, r = lower[first:last], upper[first:last], coef[first:last], residuals[first:last]
         block, own = K[corner:], diagonal[first:last]
-        corner += (last - first) ** 2
         steps, aim = 0, violation
         while True:
             taken = _descend(block, own, low, high, c, r, aim, most_steps - steps, masks[0], masks[1])
             steps += taken
-            intercept, gap, dual, left = _measure(low, high, c, r)
+            intercept, gap, dual, left = _measure(low, high, c, r, halvings)
             allowed = tol * (dual + gap)
-            if gap <= allowed or steps >= most_steps or (taken == 0 and aim < left) or not left > 0:
+            if (
+                tol >= 1
+                or gap <= allowed
+                or steps >= most_steps
+                or (taken == 0 and aim < left)
+                or not left > 0
+            ):
                 break
             # The gap falls about as the violation does.
             aim = min(aim, left) * min(max(0.9 * allowed / gap, 0.1), 0.8)
@@ -126,7 +131,9 @@ def _descend(
 
 
 @step
-def _measure(lower: Array, upper: Array, coef: Array, residuals: Array) -> tuple[float, float, float, float]:
+def _measure(
+    lower: Array, upper: Array, coef: Array, residuals: Array, halvings: int
+) -> tuple[float, float, float, float]:
     """The best intercept, the duality gap there, the dual objective, and the violation of optimality."""
     top, bottom, total, dual = -np.inf, np.inf, 0.0, 0.0
     for t in range(len(coef)):
@@ -137,7 +144,7 @@ def _measure(lower: Array, upper: Array, coef: Array, residuals: Array) -> tuple
     if top == -np.inf or bottom == np.inf:  # one class has no weight to give, so the other one wins
         return (top if bottom == np.inf else bottom) if top != -bottom else 0.0, 0.0, dual, 0.0
     left, right = bottom, top
-    for _ in range(_HALVINGS if bottom < top else 0):
+    for _ in range(halvings if bottom < top else 0):
         middle, slope = (left + right) / 2, total
         for t in range(len(coef)):
             high, low = upper[t], lower[t]

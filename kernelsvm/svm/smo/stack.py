@@ -39,6 +39,12 @@ class Stack:
     def sizes(self) -> Indices:
         return np.diff(self.starts)
 
+    @cached_property
+    def spans(self) -> Indices:
+        """As `Blocks` takes them."""
+        values = np.square(self.sizes)
+        return np.column_stack([self.starts[:-1], self.starts[1:], np.cumsum(values) - values])
+
     def packed(self, K: NDArray[Any]) -> NDArray[Any]:
         """Each problem's square of K, end to end."""
         if len(self.sizes) == 1 and len(self.members) == len(K):
@@ -51,7 +57,7 @@ class Stack:
         """At c = 0."""
         diagonal, zeros = K.diagonal()[self.members], np.zeros(len(costs))
         residuals = self.labels.astype(K.dtype)
-        return Blocks(self.packed(K), diagonal, self.starts, *box(self.labels, costs), zeros, residuals)
+        return Blocks(self.packed(K), diagonal, self.spans, *box(self.labels, costs), zeros, residuals)
 
     def exact_scores(self, coef: Vector) -> Vector:
         """Each problem's Kc, in float64."""

@@ -1,0 +1,1 @@
+"""Cross-validation: what tune, auto and calibration all stand on."""

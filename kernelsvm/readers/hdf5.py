@@ -10,6 +10,27 @@ from kernelsvm.readers.dataset import Source, check_declared_size
 from kernelsvm.readers.stream import Stream
 from kernelsvm.storage.archive import HDF5_FAILURES, own_member
 
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_SMALLEST_USER_BLOCK = 512
+
+
+def is_hdf5(head: bytes) -> bool:
+    """A user block, whose size is a power of two, may stand before the signature."""
+    starts = (_SMALLEST_USER_BLOCK << doublings for doublings in range(len(head).bit_length()))
+    return head.startswith((b"\x89HDF", b"MATLAB 7.3 MAT")) or any(
+        head.startswith(_SIGNATURE, at) for at in starts
+    )
+
+
+def _check_filters(place: str, member: h5py.Dataset) -> None:
+    pipeline = member.id.get_create_plist()
+    for code, _, _, name in map(pipeline.get_filter, range(pipeline.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            raise InputError(
+                f"{place}: is compressed with the HDF5 filter {name.decode(errors='replace')[:40] or code}, "
+                "which is not installed here; save it with gzip, or set HDF5_PLUGIN_PATH to its folder"
+            )
+
 
 def read_hdf5(stream: Stream) -> Source:
     from_matlab = stream.head.startswith(b"MATLAB")
@@ -28,7 +49,11 @@ def read_hdf5(stream: Stream) -> Source:
             raise InputError(
                 f"{place}: declares a size of {member.shape}, but no data was ever written to it"
             )
-        return member[...].T if from_matlab else member[...]  # MATLAB stores column by column
+        try:
+            return member[...].T if from_matlab else member[...]  # MATLAB stores column by column
+        except OSError:
+            _check_filters(place, member)
+            raise
 
     try:
         with h5py.File(stream.whole(), "r") as root:

@@ -13,13 +13,16 @@ from kernelsvm.commands import evaluate as evaluation
 from kernelsvm.commands import predict as prediction
 from kernelsvm.commands.run_folder import claimed
 from kernelsvm.commands.settings import CacheOptions, DataOptions, ErrorGate, OutputOptions, RunOptions
+from kernelsvm.declarations import listed, text
 from kernelsvm.errors import InputError
 from kernelsvm.readers.options import ReadOptions
 from kernelsvm.report import facts, tables
-from kernelsvm.report.predictions import prediction_lines
+from kernelsvm.report.predictions import PredictionFormat
 from kernelsvm.report.run_files import write_evaluation
 from kernelsvm.storage.atomic import replacing
 from kernelsvm.storage.model_file import MODEL_NAME, load_model
+
+_SETTLED_IN_TRAINING = "categorical", "numeric"
 
 
 @command(
@@ -28,7 +31,7 @@ from kernelsvm.storage.model_file import MODEL_NAME, load_model
     ErrorGate,
     CacheOptions,
     OutputOptions,
-    without=["data", "test", "test_fraction", "per_class", "cache_size"],
+    without=["data", "test", "test_fraction", "per_class", "cache_size", *_SETTLED_IN_TRAINING],
 )
 @click.argument("model")
 @click.argument("data", required=False)
@@ -51,29 +54,51 @@ def evaluate(session: Session, values: dict[str, Any], model: str, data: str | N
     return session.gate(gate.error_failures(len(found.wrong), len(found.targets)))
 
 
-@command("predict", ReadOptions, CacheOptions, OutputOptions, without=["cache_size", "json"])
+@command(
+    "predict", ReadOptions, CacheOptions, OutputOptions, without=["cache_size", "json", *_SETTLED_IN_TRAINING]
+)
 @click.argument("model")
 @click.argument("data")
 @click.option(
     "--scores", is_flag=True, help="Add the decision value or, with more classes, each class's score."
 )
+@click.option("--probabilities", is_flag=True, help="Write CSV with a header, and each class's probability.")
+@click.option(
+    "--keep", metavar="COL,...", help="Write CSV with a header, and these columns of DATA before the label."
+)
 @click.option("--out", metavar="FILE", help="Write to this file.")
 def predict(
-    session: Session, values: dict[str, Any], model: str, data: str, scores: bool, out: str | None
+    session: Session,
+    values: dict[str, Any],
+    model: str,
+    data: str,
+    scores: bool,
+    probabilities: bool,
+    keep: str | None,
+    out: str | None,
 ) -> int:
     """Print one label a line, in input order.
 
     MODEL is a model.h5 or its run folder. DATA may be - for standard input.
     """
     saved, _ = load_model(Path(model))
-    parts = prediction.predict(saved, data, ReadOptions.pick(values), CacheOptions.pick(values).cache.folder)
+    if probabilities:
+        prediction.require_probabilities(saved, model)
+    cache = CacheOptions.pick(values).cache.folder
+    parts = prediction.predict(saved, data, ReadOptions.pick(values), cache, _column_names(keep))
+    shown = PredictionFormat(saved.model.classes, scores, probabilities, str(out).lower().endswith(".csv"))
     with _destination(out, [Path(data), Path(model), Path(model, MODEL_NAME)]) as file:
-        for part in parts:
-            file.write(
-                prediction_lines(part, saved.model.classes, scores, as_csv=str(out).lower().endswith(".csv"))
-            )
+        for lines in shown.lines(parts):
+            file.write(lines)
             file.flush()
     return 0
+
+
+def _column_names(keep: str | None) -> tuple[str, ...]:
+    try:
+        return () if keep is None else tuple(listed(text)(keep))
+    except ValueError as error:
+        raise InputError(f"--keep {error}") from None
 
 
 def _destination(out: str | None, inputs: list[Path]) -> contextlib.AbstractContextManager[BinaryIO]:

@@ -11,10 +11,13 @@ from kernelsvm.commands.data import Split, labels_of
 from kernelsvm.errors import warn
 from kernelsvm.readers.dataset import Dataset
 from kernelsvm.splitting.operators import Vector
-from kernelsvm.svm.labels import encode, listing
-from kernelsvm.svm.model import Model
+from kernelsvm.svm.labels import differ_by_a_full_stop, encode, listing
+from kernelsvm.svm.model import Model, Scores
 from kernelsvm.svm.samples import Indices
 from kernelsvm.svm.threads import tiles
+
+_LOPSIDED = 0.9
+"""Where one class has more than this share of the rows, the plain error says little about the others."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,10 @@ class Assessment:
     """The decision value; with more than two classes, the predicted class's narrowest margin."""
     margins: Vector
     """The true class's narrowest margin."""
+    probabilities: Scores | None
+    """Samples × classes, if the model has them."""
+    commonest: int
+    """The class that the baseline always answers."""
 
     @cached_property
     def wrong(self) -> Indices:
@@ -36,6 +43,42 @@ class Assessment:
     @property
     def error_rate(self) -> float:
         return len(self.wrong) / len(self.targets)
+
+    @property
+    def baseline_error_rate(self) -> float:
+        return float(np.mean(self.targets != self.commonest))
+
+    @property
+    def balanced_error_rate(self) -> float:
+        """The mean of the classes' error rates, over the labels that occur."""
+        recalls = [share for share in self.recall if share is not None] + [0.0] * len(self.unseen)
+        return 1 - float(np.mean(recalls))
+
+    @property
+    def largest_share(self) -> float:
+        return float(self.confusion.sum(axis=1).max() / len(self.targets))
+
+    @property
+    def is_lopsided(self) -> bool:
+        return _LOPSIDED < self.largest_share < 1
+
+    @property
+    def log_loss(self) -> float | None:
+        """Over the samples whose class the model knows."""
+        seen = np.flatnonzero(self.targets >= 0)
+        if self.probabilities is None or not len(seen):
+            return None
+        return float(-np.log(self.probabilities[seen, self.targets[seen]]).mean())
+
+    @cached_property
+    def roc_auc(self) -> float | None:
+        """With two classes: how often a sample of the second outranks one of the first. A tie is half."""
+        ranking = self.scores if self.probabilities is None else self.probabilities[:, 1]
+        first, second = np.sort(ranking[self.targets == 0]), ranking[self.targets == 1]
+        if len(self.classes) != 2 or not len(first) or not len(second):
+            return None
+        below, up_to = np.searchsorted(first, second, "left"), np.searchsorted(first, second, "right")
+        return float((below + up_to).mean() / (2 * len(first)))
 
     @cached_property
     def confusion(self) -> np.ndarray:
@@ -65,30 +108,58 @@ class Assessment:
 
     def summary(self) -> dict[str, Any]:
         counts = {"samples": len(self.targets), "errors": len(self.wrong), "error_rate": self.error_rate}
+        figures = {"balanced_error_rate": self.balanced_error_rate, "confusion": self.confusion.tolist()}
         return (
             counts
-            | {"confusion": self.confusion.tolist()}
+            | figures
+            | ({"log_loss": self.log_loss} if self.probabilities is not None else {})
+            | ({"roc_auc": self.roc_auc} if len(self.classes) == 2 else {})
             | ({"unseen": dict(self.unseen)} if self.unseen else {})
         )
 
 
-def assess(model: Model, data: Dataset) -> Assessment:
+def assess(model: Model, data: Dataset, commonest_class: str | None = None) -> Assessment:
+    """`commonest_class` is training's. Where that is not known, the baseline answers that of `data`."""
     targets = encode(labels_of(data), model.classes)
     predicted, (scores, margins) = np.zeros_like(targets), np.zeros((2, len(targets)))
+    probabilities = np.zeros((len(targets), len(model.classes))) if model.calibration else None
     for at in tiles(len(targets), model.batch_size):
         pair_scores = model.pair_scores(data.samples[at])
-        predicted[at] = model.decide(pair_scores)
+        if probabilities is None:
+            predicted[at] = model.decide(pair_scores)
+        else:
+            probabilities[at] = model.probabilities(pair_scores)
+            predicted[at] = probabilities[at].argmax(axis=1)
         scores[at] = (
             pair_scores[:, 0] if len(model.classes) == 2 else model.margins(pair_scores, predicted[at])
         )
         margins[at] = model.margins(pair_scores, targets[at])
-    assessment = Assessment(data, model.classes, targets, predicted, scores, margins)
+    if commonest_class in model.classes:
+        commonest = model.classes.index(commonest_class)
+    else:
+        commonest = int(np.bincount(targets[targets >= 0], minlength=1).argmax())
+    assessment = Assessment(
+        data, model.classes, targets, predicted, scores, margins, probabilities, commonest
+    )
+    _warn_of_odd_labels(assessment)
+    return assessment
+
+
+def _warn_of_odd_labels(assessment: Assessment) -> None:
+    data, classes = assessment.data, assessment.classes
     if unseen := assessment.unseen:
         warn(
             f"{data.origin}: {unseen.total():,} test samples have labels never seen in training, "
             f"and count as errors: {listing(list(unseen))}"
         )
-    return assessment
+    taken_for = dict(zip(labels_of(data), assessment.targets.tolist(), strict=True))
+    if loose := [
+        label for label, at in taken_for.items() if at >= 0 and differ_by_a_full_stop(label, classes[at])
+    ]:
+        warn(
+            f"{data.origin}: labels that differ from training's only by a closing full stop count as those: "
+            f"{listing(loose)} as {listing([classes[taken_for[label]] for label in loose])}"
+        )
 
 
 @dataclass(frozen=True)
@@ -100,13 +171,38 @@ class Quality:
     test: Assessment | None
 
     @classmethod
-    def of(cls, model: Model, split: Split) -> Self:
-        test = assess(model, split.test) if split.test else None
-        return cls(split, assess(model, split.train), test)
+    def of(cls, model: Model, split: Split, weighs_classes: bool = False) -> Self:
+        """Warns of a useless model. One that `weighs_classes` may trade errors for the rare ones' sake."""
+        test = assess(model, split.test, split.commonest_class) if split.test else None
+        quality = cls(split, assess(model, split.train, split.commonest_class), test)
+        if quality._is_useless(weighs_classes):
+            judged = quality.judged
+            warn(
+                f"the model does no better than always answering {split.commonest_class[:60]!r}: it makes "
+                f"{judged.error_rate:.1%} {'test' if test else 'training'} errors, and that makes "
+                f"{judged.baseline_error_rate:.1%}. Check that the label column is the right one; other "
+                "settings may help too, and `kernelsvm auto` searches for them"
+            )
+        return quality
+
+    @property
+    def judged(self) -> Assessment:
+        """The test samples, or else the training samples."""
+        return self.test or self.train
+
+    def _is_useless(self, weighs_classes: bool) -> bool:
+        judged = self.judged
+        if not judged.error_rate or judged.error_rate < judged.baseline_error_rate:
+            return False
+        occurring = max(2, np.count_nonzero(judged.confusion.sum(axis=1)))
+        return not weighs_classes or judged.balanced_error_rate >= 1 - 1 / occurring
 
     def summary(self) -> dict[str, Any]:
+        schema = self.split.schema
+        table = {"columns": schema.column_roles(), "left_out": schema.left_out, "gaps": self.split.gaps}
         return {
             "train": self.train.summary(),
             "test": self.test.summary() if self.test else None,
+            "baseline_error_rate": self.judged.baseline_error_rate,
             "label_column": self.split.label_choice,
-        }
+        } | (table if schema.format == "table" else {})

@@ -1,8 +1,9 @@
 """From the data options to a training set and a test set."""
 
+import contextlib
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,15 +11,18 @@ from typing import Any
 import numpy as np
 
 from kernelsvm.commands.settings import DataOptions
-from kernelsvm.errors import InputError, warn
+from kernelsvm.errors import InputError, quietly, warn
 from kernelsvm.pace import Pace
-from kernelsvm.readers.dataset import Dataset, concatenate
-from kernelsvm.readers.options import ReadOptions
-from kernelsvm.readers.sources import is_named, read_source, stream_for
-from kernelsvm.storage.checkpoint import CheckpointFile
+from kernelsvm.readers.dataset import Dataset, Source
+from kernelsvm.readers.sources import is_named, read_data, read_labelled
+from kernelsvm.readers.table.training import LabelledTable, TrainingTable
+from kernelsvm.storage.archive import read_archive
+from kernelsvm.storage.checkpoint import CHECKPOINT_NAMES, FORMAT_VERSION, CheckpointFile
 from kernelsvm.storage.schema import Schema
 from kernelsvm.svm.labels import encode, find_classes, is_number, listing
 from kernelsvm.svm.samples import Indices
+
+_USUAL_TEST_FRACTION = 0.2
 
 
 @dataclass(frozen=True)
@@ -29,10 +33,16 @@ class Split:
     classes: tuple[str, ...]
     schema: Schema
     label_choice: str | None
+    gaps: dict[str, int] = field(default_factory=dict)
+    """How many cells of a table were gaps, in each column that had some."""
 
     @cached_property
     def fingerprints(self) -> dict[str, str | None]:
         return {"train": self.train.fingerprint(), "test": self.test.fingerprint() if self.test else None}
+
+    @cached_property
+    def commonest_class(self) -> str:
+        return self.classes[np.bincount(self.targets).argmax()]
 
     def checkpoint(self, path: Path, settings: dict[str, Any], every: float) -> CheckpointFile:
         """One that resumes only with this training set and these settings."""
@@ -40,37 +50,63 @@ class Split:
         return CheckpointFile(path, str(self.fingerprints["train"]), settings, Pace(every))
 
 
-def load_split(options: DataOptions, seed: int, cache: Path) -> Split:
-    source = read_source(options.data, options, cache)
-    train, test, labels = source.train, source.test, labels_of(source.train)
-    classes = _chosen_classes(train.origin, find_classes(labels), options.classes)
-    targets = encode(labels, classes)
+def load_split(options: DataOptions, seed: int, cache: Path, resumed: Path | None = None) -> Split:
+    """`resumed` is the folder of a run that goes on, and so must read its data as it did at first."""
+    began_with = _format_1_fingerprint(resumed) if resumed else None
+    return split_as_before(options, seed, cache, {"train": began_with} if began_with else {})
+
+
+def split_as_before(options: DataOptions, seed: int, cache: Path, format_1: dict[str, str]) -> Split:
+    """Format 1 took ids for features, and chose the label by other rules. Its fingerprints tell how."""
+    found = read_data(options.data, options, cache)
+    if format_1:
+        is_table = isinstance(found, TrainingTable)
+        for reading in found.plain_readings() if is_table else filter(None, [found.as_format_1]):
+            with contextlib.suppress(InputError), quietly():
+                split = _split(reading, options, seed, cache)
+                if format_1.items() <= split.fingerprints.items():
+                    return split
+    return _split(found.settled() if isinstance(found, TrainingTable) else found, options, seed, cache)
+
+
+def _format_1_fingerprint(folder: Path) -> str | None:
+    """Of the training set, if the run in this folder may have begun in format 1."""
+    for name in CHECKPOINT_NAMES.values():
+        with contextlib.suppress(InputError):  # resuming reports what is wrong with the file
+            tree, _ = read_archive(folder / name, "checkpoint", FORMAT_VERSION)
+            if tree.get("began_in_format", 1) == 1:
+                return str(tree["fingerprint"])
+    return None
+
+
+def _split(read: Source | LabelledTable, options: DataOptions, seed: int, cache: Path) -> Split:
+    if isinstance(read, Source):
+        labels, origin, test = labels_of(read.train), read.train.origin, read.test
+    else:
+        labels, origin, test = read.labels, read.origin, None
+    classes = _chosen_classes(origin, find_classes(filter(None, labels)), options.classes)
+    targets = np.where(labels == "", -1, encode(labels, classes))
+    rows, held = np.flatnonzero(targets >= 0), np.zeros(0, np.intp)
     if options.classes is None:
-        _check_discrete(train.origin, classes, targets)
-    rows = np.flatnonzero(targets >= 0)
+        _check_discrete(origin, classes, targets[rows])
     if options.per_class is not None:
         rows = np.sort(np.concatenate([members[: options.per_class] for members in by_class(targets)]))
+    if options.test is None and test is None:
+        fraction = _USUAL_TEST_FRACTION if options.test_fraction is None else options.test_fraction
+        is_held = _held_out(targets[rows], fraction, seed)
+        rows, held = rows[~is_held], rows[is_held]
+    elif options.test_fraction:
+        warn(f"{options.data} has its own test split, so --test-fraction was not used")
+    source = read if isinstance(read, Source) else read.encoded(rows)
     if options.test is not None:
         test = read_labelled(source.schema, options.test, options.for_test_file, cache)
-    elif test is not None and options.test_fraction:
-        warn(f"{options.data} has its own test split, so --test-fraction was not used")
-    elif test is None:
-        held = _held_out(targets[rows], 0.2 if options.test_fraction is None else options.test_fraction, seed)
-        rows, test = rows[~held], train.take(rows[held]) if held.any() else None
-    if test is not None and options.classes is not None:
-        test = only_classes(test, classes)
+    elif len(held):
+        test = source.train.take(held)
     if test is not None:
         labels_of(test)
-    if len(rows) < len(train):
-        train, targets = train.take(rows), targets[rows]
-    return Split(train, targets, test, classes, source.schema, source.label_choice)
-
-
-def read_labelled(schema: Schema, data: str, options: ReadOptions, cache: Path) -> Dataset:
-    parts = list(stream_for(schema, data, options, cache, labelled=True))
-    if not parts:
-        raise InputError(f"{data}: the file holds no data")
-    return parts[0] if len(parts) == 1 else concatenate(parts)
+        test = test if options.classes is None else only_classes(test, classes)
+    train = source.train.take(rows) if len(rows) < len(source.train) else source.train
+    return Split(train, targets[rows], test, classes, source.schema, source.label_choice, source.gaps)
 
 
 def labels_of(data: Dataset) -> Any:

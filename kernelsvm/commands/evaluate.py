@@ -4,11 +4,12 @@ from pathlib import Path
 from typing import Any
 
 from kernelsvm.commands.assessment import Assessment, assess
-from kernelsvm.commands.data import load_split, only_classes, read_labelled
+from kernelsvm.commands.data import only_classes, split_as_before
 from kernelsvm.commands.settings import DataOptions
 from kernelsvm.errors import InputError, quietly
 from kernelsvm.readers.dataset import Dataset
 from kernelsvm.readers.options import ReadOptions
+from kernelsvm.readers.sources import read_labelled
 from kernelsvm.storage.model_file import SavedModel
 from kernelsvm.svm.labels import typed
 
@@ -19,12 +20,15 @@ def evaluate(
     """A run that kept some --classes is judged on those, unless `classes` names others."""
     test = _test_split_of(saved, cache) if data is None else read_labelled(saved.schema, data, options, cache)
     kept = classes or saved.training["settings"].get("classes")
-    return assess(saved.model, only_classes(test, kept) if kept else test)
+    return assess(
+        saved.model, only_classes(test, kept) if kept else test, saved.training.get("commonest_class")
+    )
 
 
 def evaluation_summary(assessment: Assessment) -> dict[str, Any]:
     rates = {"precision": assessment.precision, "recall": assessment.recall}
-    return assessment.summary() | {"classes": typed(assessment.classes)} | rates
+    more = {"baseline_error_rate": assessment.baseline_error_rate, "classes": typed(assessment.classes)}
+    return assessment.summary() | more | rates
 
 
 def _test_split_of(saved: SavedModel, cache: Path) -> Dataset:
@@ -37,7 +41,9 @@ def _test_split_of(saved: SavedModel, cache: Path) -> Dataset:
     try:
         with quietly():  # training has given these warnings already
             if options.test is None:
-                test = load_split(options, settings["seed"], cache).test
+                is_format_1 = saved.schema.encoding is None and not saved.schema.heeds_stated_base
+                format_1 = {"test": expected} if is_format_1 else {}
+                test = split_as_before(options, settings["seed"], cache, format_1).test
             else:
                 test = read_labelled(saved.schema, options.test, options.for_test_file, cache)
                 test = only_classes(test, options.classes) if options.classes else test

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -14,9 +14,13 @@ from kernelsvm.declarations import format_size
 from kernelsvm.errors import InputError
 from kernelsvm.memory import available_memory
 from kernelsvm.storage.schema import Schema
+from kernelsvm.svm.encoding.cells import number_text
+from kernelsvm.svm.encoding.table import Table
 from kernelsvm.svm.samples import Indices, Samples, row_tiles
 
 MOST_FEATURES = 2**26
+_FORETELLING_BYTES = 32_000_000
+"""How much must have been read before the rest of a file is judged by it."""
 
 
 @dataclass(frozen=True)
@@ -28,21 +32,54 @@ class Dataset:
     """Where the labels are, for messages: the file, and the column of a table."""
     indices: Indices | None = None
     """Each sample's position in its file, where some were left out."""
+    lines: Indices | None = None
+    """Each sample's line in a text file, or its row in a sheet."""
+    table: Table | None = None
+    """All the rows of the table that the samples come from, less the columns that they hold unchanged."""
+    kept: dict[str, NDArray[np.object_]] = field(default_factory=dict)
+    """Columns to pass on to the output, by name."""
+
+    @classmethod
+    def of_table(cls, table: Table, inputs: Sequence[int], samples: Samples, origin: str) -> Self:
+        """`samples` are the encoded `inputs`."""
+        unchanged = samples.shape[1] == len(inputs) and all(at in table.slots for at in inputs)
+        if unchanged and list(inputs) == sorted(inputs) and not table.has_gaps:
+            table = table.without_numbers(set(inputs))
+        return cls(samples, None, origin, lines=table.lines, table=table)
 
     def __len__(self) -> int:
         return int(self.samples.shape[0])
 
     def take(self, rows: Indices) -> Self:
-        labels = None if self.labels is None else self.labels[rows]
         return replace(
             self,
             samples=self.samples[rows],
-            labels=labels,
+            labels=None if self.labels is None else self.labels[rows],
             indices=rows if self.indices is None else self.indices[rows],
+            lines=None if self.lines is None else self.lines[rows],
         )
+
+    def with_samples(self, samples: Samples) -> Self:
+        return replace(self, samples=samples)
 
     def index_of(self, row: int) -> int:
         return int(row if self.indices is None else self.indices[row])
+
+    def line_of(self, row: int) -> int | None:
+        """Counting from 1. Arrays have no lines."""
+        return None if self.lines is None else int(self.lines[row])
+
+    def cells_of(self, row: int) -> dict[str, str]:
+        """A table's row by its columns' names, with the label and the ids. Other formats have no cells."""
+        if (table := self.table) is None:
+            return {}
+        sample = self.samples[[row]]
+        values = (sample.toarray() if sparse.issparse(sample) else sample)[0].astype(float).tolist()
+        unchanged = dict(zip(table.held_elsewhere, map(number_text, values), strict=False))
+        return {
+            table.heading.name(at): unchanged[at] if at in unchanged else table.cell(self.index_of(row), at)
+            for at in range(table.heading.width)
+        }
 
     def fingerprint(self) -> str:
         """Depends on the values and labels, and not on the type that they are held in."""
@@ -64,6 +101,13 @@ class Source:
     schema: Schema
     label_choice: str | None = None
     """Which column of a table holds the labels, and why."""
+    gaps: dict[str, int] = field(default_factory=dict)
+    """How many cells were gaps, in each column that had some."""
+    as_format_1: "Source | None" = None
+    """What runs in format 1 made of the same file, if that differs."""
+
+    def with_training_rows(self, rows: Indices) -> Self:
+        return replace(self, train=self.train.take(rows))
 
 
 def text_labels(labels: Sequence[str]) -> NDArray[np.object_]:
@@ -79,7 +123,26 @@ def concatenate(parts: Sequence[Dataset]) -> Dataset:
     else:
         samples = np.concatenate([part.samples for part in parts])
     labels = [part.labels for part in parts if part.labels is not None]
-    return Dataset(samples, np.concatenate(labels) if len(labels) == len(parts) else None, parts[0].origin)
+    lines = [part.lines for part in parts if part.lines is not None]
+    return Dataset(
+        samples,
+        np.concatenate(labels) if len(labels) == len(parts) else None,
+        parts[0].origin,
+        lines=np.concatenate(lines) if lines else None,
+    )
+
+
+def check_room(file: str, held: int, share_read: float) -> None:
+    """Refuse a file as soon as it is clear that it won't fit: `held` bytes came from this share of it."""
+    if held < _FORETELLING_BYTES:
+        return
+    needed, room = held / share_read, available_memory() + held
+    # Training copies the samples once. An early estimate is rough, so it must miss by more.
+    if held > room / 2 or needed > room:
+        raise InputError(
+            f"{file}: too large: its samples would take {format_size(needed)} or more, and the limit is "
+            f"half of the free memory, {format_size(room / 2)}; train on a part of it"
+        )
 
 
 def check_declared_size(place: str, shape: Sequence[Any], itemsize: int) -> None:

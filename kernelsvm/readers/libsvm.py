@@ -1,5 +1,6 @@
 """LIBSVM and svmlight files: `label index:value index:value … # comment`."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from typing import NoReturn
 import numpy as np
 from scipy import sparse
 
-from kernelsvm.errors import InputError
+from kernelsvm.errors import InputError, warn
 from kernelsvm.readers.dataset import MOST_FEATURES, Dataset, Source, concatenate, text_labels
 from kernelsvm.readers.text import Lines, Text
 from kernelsvm.storage.schema import Schema
@@ -18,6 +19,8 @@ from kernelsvm.svm.labels import is_number
 _LOOKS_LIKE = re.compile(r"\s*(([^\s,;]+|[0-9,]+)\s+)?(qid:\S+|[+-]?[0-9]+:[^\s:,;]+)(\s|$)")
 _FEATURES = re.compile(r"(?:[0-9]{1,10}:[0-9.eE+-]+(?:\s+|$))*+")
 _QUERY = re.compile(r"qid:\S*\s*")
+_STATED_BASE = re.compile(r"#.*indices are (zero|one)-based", re.IGNORECASE)
+_BYTES_A_VALUE, _BYTES_A_ROW = 16, 80
 
 
 def is_libsvm(text: Text, expected: bool) -> bool:
@@ -30,26 +33,116 @@ def is_libsvm(text: Text, expected: bool) -> bool:
 
 
 def read_libsvm(text: Text, index_base: int | None) -> Source:
-    """Without `index_base`, the file is zero-based if it uses index 0."""
-    data = concatenate([_parse(text, block, index_base or 0) for block in text.blocks()])
+    """Unless `index_base` or its header says otherwise, the file is zero-based if it uses index 0."""
+    stated = _stated_base(text) if index_base is None else index_base
+    data = _read_whole(text, stated or 0, MOST_FEATURES + (stated is None))
     if data.labels is None:
         raise InputError(f"{text.name}: the rows have no labels, and training needs them")
-    if index_base is None:
-        index_base = 0 if (data.samples.indices == 0).any() else 1
-        data = replace(data, samples=_shifted(data.samples, index_base))
-    return Source(data, None, Schema("libsvm", data.samples.shape[1], index_base=index_base))
+    if stated:
+        return _source(data, stated)
+    _warn_of_kernel_values(text.name, data.samples)
+    if index_base is None and not (data.samples.indices == 0).any():
+        one_based = _source(data.with_samples(_shifted(data.samples)), 1)
+        return one_based if stated is None else replace(_source(data, 0), as_format_1=one_based)
+    if data.samples.shape[1] > MOST_FEATURES:
+        raise InputError(
+            f"{text.name}: uses index 0, so its last is beyond the limit of {MOST_FEATURES:,} features"
+        )
+    return _source(data, 0)
+
+
+def read_labelled_libsvm(text: Text, schema: Schema, index_base: int | None) -> Dataset:
+    base, width = _base_for(text, schema, index_base), _width_for(schema)
+    data = _read_whole(text, base or 0, width + (base is None))
+    if not len(data):
+        raise InputError(f"{text.name}: the file holds no data")
+    if base is None:
+        if (base := _evident_base(text.name, data.samples, width)) is None:
+            _warn_of_both_bases(text.name)
+        data = data if base == 0 else data.with_samples(_shifted(data.samples))
+    return _for_model(data, schema)
 
 
 def stream_libsvm(text: Text, schema: Schema, index_base: int | None) -> Iterator[Dataset]:
-    """A model from a LIBSVM file takes any width, because such a file doesn't state its own."""
-    base = next(base for base in (index_base, schema.index_base, 1) if base is not None)
+    base, width = _base_for(text, schema, index_base), _width_for(schema)
+    if base is None:  # answers can't wait for the end of the file, so its first block must tell
+        base = _evident_base(text.name, _parse(text, text.head, 0, width + 1).samples, width)
+    is_sure = base is not None
     for block in text.blocks():
-        part = _parse(text, block, base, MOST_FEATURES if schema.format == "libsvm" else schema.features)
-        if len(part):
-            yield part
+        if len(part := _parse(text, block, 1 if base is None else base, width)):
+            is_sure |= part.samples.shape[1] == width
+            yield _for_model(part, schema)
+    if not is_sure:
+        _warn_of_both_bases(text.name)
 
 
-def _parse(text: Text, block: Lines, base: int, width: int = MOST_FEATURES) -> Dataset:
+def _source(data: Dataset, base: int) -> Source:
+    return Source(
+        data, None, Schema("libsvm", data.samples.shape[1], index_base=base, heeds_stated_base=True)
+    )
+
+
+def _read_whole(text: Text, base: int, width: int) -> Dataset:
+    parts, held = [], 0
+    for block in text.blocks():
+        parts.append(_parse(text, block, base, width))
+        held += _BYTES_A_VALUE * parts[-1].samples.nnz + _BYTES_A_ROW * len(parts[-1])
+        text.check_room(held)
+    return concatenate(parts)
+
+
+def _stated_base(text: Text) -> int | None:
+    """From the comment that scikit-learn writes."""
+    comments = itertools.takewhile(lambda line: line.strip()[:1] in ("", "#"), text.head.lines)
+    match = next(filter(None, map(_STATED_BASE.search, comments)), None)
+    return None if match is None else int(match[1].lower() == "one")
+
+
+def _base_for(text: Text, schema: Schema, given: int | None) -> int | None:
+    stated = _stated_base(text) if schema.index_base is None or schema.heeds_stated_base else None
+    return next((base for base in (given, stated, schema.index_base) if base is not None), None)
+
+
+def _width_for(schema: Schema) -> int:
+    """A model from a LIBSVM file takes any width, because such a file doesn't state its own."""
+    return MOST_FEATURES if schema.format == "libsvm" else schema.inputs
+
+
+def _for_model(data: Dataset, schema: Schema) -> Dataset:
+    if schema.encoding is None:
+        return data
+    data.samples.resize((len(data), schema.inputs))
+    return data.with_samples(schema.encode_numbers(data.samples, data.origin))
+
+
+def _evident_base(name: str, unshifted: sparse.csr_array, features: int) -> int | None:
+    uses_zero, uses_last = (unshifted.indices == 0).any(), unshifted.shape[1] > features
+    if uses_zero and uses_last:
+        raise InputError(
+            f"{name}: has indices from 0 to {features:,}, beyond the model's {features:,} features"
+        )
+    return 0 if uses_zero else 1 if uses_last else None
+
+
+def _warn_of_both_bases(name: str) -> None:
+    warn(
+        f"{name}: its indices fit the model whether they count from 0 or from 1, and were read as from 1. "
+        "If it is zero-based, as scikit-learn writes by default, give --index-base 0; if not, --index-base 1"
+    )
+
+
+def _warn_of_kernel_values(name: str, unshifted: sparse.csr_array) -> None:
+    count, width = unshifted.shape
+    if count > 2 and width > count:
+        serials = np.sort(unshifted[:, [0]].toarray()[:, 0])
+        if serials[0] >= 1 and serials[-1] < width and not (serials % 1).any() and np.diff(serials).all():
+            warn(
+                f"{name}: looks like LIBSVM's precomputed format, with each row's number at index 0. "
+                "Its kernel values were read as features; give the samples themselves instead"
+            )
+
+
+def _parse(text: Text, block: Lines, base: int, width: int) -> Dataset:
     labels: list[str] = []
     bodies: list[str] = []
     numbers: list[int] = []
@@ -86,12 +179,14 @@ def _parse(text: Text, block: Lines, base: int, width: int = MOST_FEATURES) -> D
         for number in numbers:
             _check_line(text.name, number, block.lines[number - block.first], base, width)
         raise
-    return Dataset(samples, text_labels(labels) if all(labels) else None, text.name)
+    return Dataset(
+        samples, text_labels(labels) if all(labels) else None, text.name, lines=np.array(numbers, np.intp)
+    )
 
 
-def _shifted(samples: sparse.csr_array, base: int) -> sparse.csr_array:
-    shape = samples.shape[0], max(1, samples.shape[1] - base)
-    return sparse.csr_array((samples.data, samples.indices - base, samples.indptr), shape=shape)
+def _shifted(samples: sparse.csr_array) -> sparse.csr_array:
+    shape = samples.shape[0], max(1, samples.shape[1] - 1)
+    return sparse.csr_array((samples.data, samples.indices - 1, samples.indptr), shape=shape)
 
 
 def _text_label(text: Text, label: str, line: int) -> str:
@@ -123,12 +218,12 @@ def _check_line(name: str, number: int, line: str, base: int, width: int) -> Non
             fault = "has a value that is missing, or no finite number"
         elif int(index) < base:
             fault = (
-                "has index 0, but the indices were settled as one-based; if that is "
-                "wrong, train with --index-base 0"
+                "has index 0, but the indices were settled as one-based; if that is wrong, give "
+                "--index-base 0, and train with it too if the training file is zero-based"
             )
         elif int(index) - base >= width:
-            whose = "limit of" if width == MOST_FEATURES else "model's"
-            fault = f"has an index beyond the {whose} {width:,} features"
+            whose = f"limit of {MOST_FEATURES:,}" if width >= MOST_FEATURES else "model's"
+            fault = f"has an index beyond the {whose} features"
         elif int(index) in seen:
             fault = "repeats an index of its line"
         else:

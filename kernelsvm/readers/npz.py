@@ -29,8 +29,6 @@ _FAILURES = (
 def read_npz(stream: Stream) -> Source:
     try:
         with zipfile.ZipFile(stream.whole()) as archive:
-            if "[Content_Types].xml" in archive.namelist() or "mimetype" in archive.namelist():
-                raise InputError(f"{stream.name}: is a spreadsheet or a document; save the table as CSV")
             members = {
                 entry.filename[:-4]: entry for entry in archive.infolist() if entry.filename.endswith(".npy")
             }

@@ -42,6 +42,22 @@ class ReadOptions(Declared):
     ignore: tuple[str, ...] | None = setting(
         None, listed(text), "data", "COL,...", "Columns of a table to leave out."
     )
+    categorical: tuple[str, ...] | None = setting(
+        None, listed(text), "data", "COL,...", "Columns of a table to use as categories, whatever they hold."
+    )
+    numeric: tuple[str, ...] | None = setting(
+        None,
+        listed(text),
+        "data",
+        "COL,...",
+        "Columns of a table to use as numbers, even if they look like ids.",
+    )
+    missing: str | None = choice_setting(
+        None, ("fill", "error"), "data", "Fill a table's gaps, or stop at the first. Default: fill."
+    )
+    sheet: str | None = setting(
+        None, text, "file format", "NAME_OR_INDEX", "A workbook's sheet. Indices count from 0."
+    )
     header: bool | None = setting(
         None, _header, "file format", "yes|no", "Whether a table's first row holds names."
     )

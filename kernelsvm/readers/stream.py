@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from kernelsvm.errors import InputError
-from kernelsvm.readers.dataset import check_declared_size
+from kernelsvm.readers.dataset import check_declared_size, check_room
 
 _BLOCK = 1 << 20
 _QUIET_SECONDS = 0.2
@@ -31,10 +31,14 @@ class Stream:
 
     def __init__(self, name: str, raw: Any) -> None:
         self.name, self._file = name, raw
+        self._whole: Any = None
+        self._compressed: _Rewound | None = None
+        self._size = os.fstat(raw.fileno()).st_size if raw.seekable() else 0
         self.head = self._read()
         for magic, decompressor in _DECOMPRESSORS.items():
             if re.match(magic, self.head):
-                self._file = decompressor(io.BufferedReader(_Rewound(self.head, raw)))
+                self._compressed = _Rewound(self.head, raw)
+                self._file = decompressor(io.BufferedReader(self._compressed))
                 self.head = self._read()
                 break
         self._is_plain_file = self._file is raw and raw.seekable()
@@ -46,15 +50,22 @@ class Stream:
             block = self._read()
 
     def whole(self) -> Any:
-        """A seekable file with all of the content."""
-        if self._is_plain_file:
-            self._file.seek(0)
-            return io.BufferedReader(self._file)
+        """A seekable file with all of the content, at its start."""
+        if self._whole is None:
+            self._whole = io.BufferedReader(self._file) if self._is_plain_file else self._in_memory()
+        self._whole.seek(0)
+        return self._whole
+
+    def check_room(self, held: int) -> None:
+        """Refuse the file if it won't fit in memory, where what has been read of it takes `held` bytes."""
+        taken = self._compressed.taken if self._compressed else self._size and self._file.tell()
+        check_room(self.name, held, taken / self._size if self._size else 1.0)
+
+    def _in_memory(self) -> io.BytesIO:
         content = io.BytesIO()
         for block in self.blocks():
             check_declared_size(self.name, [content.tell()], 1)
             content.write(block)
-        content.seek(0)
         return content
 
     def _read(self) -> bytes:
@@ -90,9 +101,12 @@ class _Rewound(io.RawIOBase):
 
     def __init__(self, head: bytes, rest: Any) -> None:
         self._head, self._rest = io.BytesIO(head), rest
+        self.taken = 0
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        return int(self._head.readinto(buffer) or self._rest.readinto(buffer))
+        count = int(self._head.readinto(buffer) or self._rest.readinto(buffer))
+        self.taken += count
+        return count

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _LONGEST_LINE = 1 << 28
+_MOST_HEAD_LINES = 1 << 20
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|^[^\x00-\x7f]{2}$|[^\W\d_][£¥¹³¿¾¼¦¶±¯][^\W\d_]")
 """What other scripts, and Central European letters, look like when they are read as Windows-1252."""
@@ -40,12 +42,17 @@ class Text:
         self._rest = self._decode()
         self.head = Lines(1, [])
         """Enough lines to tell the format by."""
+        filled = 0
         for block in self._rest:
             self.head.lines.extend(block.lines)
-            if sum(bool(line.strip()) for line in self.head.lines[:1000]) >= 2:
+            filled += len(list(itertools.islice(filter(str.strip, block.lines), 2)))
+            if filled >= 2 or len(self.head.lines) > _MOST_HEAD_LINES:
                 break
-        if not any(line.strip() for line in self.head.lines):
-            raise InputError(f"{self.name}: the file is empty")
+        if not filled:
+            raise InputError(f"{self.name}: the file is empty, or starts with nothing but blank lines")
+
+    def check_room(self, held: int) -> None:
+        self._stream.check_room(held)
 
     def blocks(self) -> Iterator[Lines]:
         yield self.head
@@ -74,18 +81,21 @@ class Text:
         decoder = io.IncrementalNewlineDecoder(
             codecs.getincrementaldecoder(self._encoding)(errors), translate=True
         )
-        number, unfinished = 1, ""
+        number, unfinished, length = 1, list[str](), 0
         try:
             for block in self._stream.blocks():
-                *lines, unfinished = (unfinished + decoder.decode(block).replace("\ufeff", "")).split("\n")
-                if len(unfinished) > _LONGEST_LINE:
+                *lines, rest = decoder.decode(block).replace("\ufeff", "").split("\n")
+                if lines:
+                    lines[0], unfinished, length = "".join([*unfinished, lines[0]]), [], 0
+                unfinished.append(rest)
+                if (length := length + len(rest)) > _LONGEST_LINE:
                     raise InputError(
                         f"{self.name}, line {number}: longer than the limit, {_LONGEST_LINE:,} characters"
                     )
                 yield Lines(number, lines)
                 number += len(lines)
-            # Ctrl-Z is how DOS ended a file.
-            yield Lines(number, (unfinished + decoder.decode(b"", final=True)).rstrip("\x1a").split("\n"))
+            last = "".join([*unfinished, decoder.decode(b"", final=True)])
+            yield Lines(number, last.rstrip("\x1a").split("\n"))  # Ctrl-Z is how DOS ended a file
         except UnicodeError:
             raise InputError(
                 f"{self.name}: the text is truncated or not {self._encoding}; check --encoding"
@@ -103,6 +113,6 @@ def _unmarked_encoding(stream: Stream) -> str:
     if even or odd:
         raise InputError(
             f"{stream.name}: not a format that kernelsvm reads; it takes CSV, "
-            "TSV, LIBSVM, .npz, HDF5, .mat and IDX"
+            "TSV, ARFF, workbooks, Parquet, LIBSVM, .npz, HDF5, .mat and IDX"
         )
     return "utf-8"

@@ -1,22 +1,35 @@
 """The lines of a summary that say what was read, and how good the model is."""
 
+from collections import Counter, defaultdict
+
 from kernelsvm.commands.assessment import Assessment, Quality
 from kernelsvm.commands.data import Split
 from kernelsvm.report.formats import Table, percent
+from kernelsvm.storage.schema import Schema
+from kernelsvm.svm.encoding.dates import DAY_FIRST, MONTH_FIRST
 
 Facts = list[tuple[str, str | None]]
 """Names and values. One without a value is not shown."""
+_NAMED = 6
+"""Columns that a line names. summary.json has them all."""
 
 
 def data_facts(name: str, split: Split) -> Facts:
     size = f"{len(split.train):,} training samples, {split.schema.features:,} features"
-    return [("data", f"{name}: {size}, {len(split.classes)} classes"), ("labels", split.label_choice)]
+    return [
+        ("data", f"{name}: {size}, {len(split.classes)} classes"),
+        ("labels", split.label_choice),
+        ("columns", _columns(split.schema)),
+        ("gaps", _gaps(split.gaps)),
+        ("left out", _left_out(split.schema)),
+    ]
 
 
 def error_facts(quality: Quality) -> Facts:
     return [
         ("train errors", errors_of(quality.train)),
         ("test errors", errors_of(quality.test) if quality.test else "no test set"),
+        *_further_figures(quality.judged, quality.train if quality.train.is_lopsided else None),
     ]
 
 
@@ -25,4 +38,55 @@ def errors_of(assessment: Assessment) -> str:
 
 
 def evaluation_facts(assessment: Assessment) -> Table:
-    return Table("", [], [("errors", errors_of(assessment))], text_columns=2)
+    further = _further_figures(assessment, assessment if assessment.is_lopsided else None)
+    rows = [("errors", errors_of(assessment)), *((name, value) for name, value in further if value)]
+    return Table("", [], rows, text_columns=2)
+
+
+def _further_figures(judged: Assessment, lopsided: Assessment | None) -> Facts:
+    answer, log_loss = judged.classes[judged.commonest][:60], judged.log_loss
+    balanced = lopsided and (
+        f"{percent(judged.balanced_error_rate)}, as one class has {lopsided.largest_share:.0%} of the rows; "
+        "auto and tune minimise it with --metric balanced-error"
+    )
+    return [
+        ("baseline", f"{percent(judged.baseline_error_rate)} errors, by always answering {answer!r}"),
+        ("balanced error", balanced),
+        ("log-loss", None if log_loss is None else f"{log_loss:.4f}"),
+        ("ROC AUC", None if log_loss is None or judged.roc_auc is None else f"{judged.roc_auc:.4f}"),
+    ]
+
+
+def _columns(schema: Schema) -> str | None:
+    """Nothing for a table of plain numbers, whose features are its columns."""
+    if schema.encoding is None or not schema.encoding.textual:
+        return None
+    by_kind: dict[str, list[str]] = {"number": [], "date": [], "category": []}
+    for name, kind in zip(schema.input_names, schema.encoding.kinds, strict=True):
+        by_kind[kind.name].append(
+            name + (f", {kind.detail}" if kind.detail in (DAY_FIRST, MONTH_FIRST) else "")
+        )
+    numbers, dates, categories = by_kind.values()
+    parts = [
+        numbers and f"{len(numbers):,} numeric",
+        dates and f"{len(dates):,} of dates ({_some(dates, '; ')})",
+        categories and f"{len(categories):,} categorical ({_some(categories)})",
+    ]
+    return ", ".join(part for part in parts if part)
+
+
+def _gaps(gaps: dict[str, int]) -> str | None:
+    columns = [f"{count:,} in {name}" for name, count in Counter(gaps).most_common()]
+    return f"{sum(gaps.values()):,} filled ({_some(columns)})" if gaps else None
+
+
+def _left_out(schema: Schema) -> str | None:
+    by_reason = defaultdict(list)
+    for name, reason in schema.left_out.items():
+        by_reason[reason].append(name if name in schema.ignored_columns else f"column {int(name) + 1}")
+    return "; ".join(f"{_some(names)} ({reason})" for reason, names in by_reason.items()) or None
+
+
+def _some(names: list[str], separator: str = ", ") -> str:
+    shown = separator.join(name[:60] for name in names[:_NAMED])
+    return shown + (f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else "")

@@ -6,9 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from kernelsvm.errors import InputError
 from kernelsvm.svm.encoding.encoder import Encoding
-from kernelsvm.svm.encoding.table import Heading
-from kernelsvm.svm.samples import Indices
+from kernelsvm.svm.encoding.novelties import Novelties
+from kernelsvm.svm.encoding.table import Heading, Table
+from kernelsvm.svm.labels import listing
+from kernelsvm.svm.samples import Indices, Samples
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class Schema:
     encoding: Encoding | None = None
     """Without one, the inputs are the features, and a gap is an error."""
     ignored_reasons: list[str] | None = None
+    heeds_stated_base: bool = False
+    """Whether training would have obeyed a LIBSVM file's comment on its first index."""
 
     def __post_init__(self) -> None:
         if isinstance(self.encoding, dict):
@@ -83,6 +88,28 @@ class Schema:
         """Why each column that is no input was left out, by its name."""
         names = _names(self.ignored_columns, self.ignored_positions)
         return dict(zip(names, self.ignored_reasons or [""] * len(names), strict=True))
+
+    def find_inputs(self, heading: Heading) -> list[int]:
+        """Their positions in a table with a header, by name."""
+        names = self.columns or []
+        found = list(map(heading.find, names))
+        if missing := [name for name, at in zip(names, found, strict=True) if at is None]:
+            raise InputError(
+                f"{heading.file}: the header lacks {len(missing)} of the model's {self.inputs} features: "
+                f"{listing(missing)}. Its columns are {listing(heading.names or [])}"
+            )
+        return [at for at in found if at is not None]
+
+    def encode_numbers(self, numbers: Samples, origin: str) -> Samples:
+        """The features for inputs that come as an array, one column each."""
+        if self.encoding is None or not (self.encoding.categories or self.encoding.marked):
+            return numbers
+        positions, novelties = range(self.inputs), Novelties()
+        heading = Heading(origin, self.input_names, self.inputs, row_word="row")
+        table = Table(heading, np.arange(numbers.shape[0]) + 1, numbers, {at: at for at in positions}, {})
+        samples = self.encoding.apply(table, positions, novelties)
+        novelties.warn(origin)
+        return samples
 
     def column_roles(self) -> dict[str, Any]:
         """A table's columns by what they were taken for. Dates are among the numeric ones."""

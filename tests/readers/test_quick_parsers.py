@@ -8,7 +8,7 @@ import pytest
 from kernelsvm import InputError
 from kernelsvm.readers.options import ReadOptions
 from kernelsvm.readers.sources import read_source
-from kernelsvm.readers.table import cells, regular
+from kernelsvm.readers.table import delimited, regular
 
 WIDTH = 20
 ODD_CELLS = [
@@ -64,5 +64,5 @@ def test_wide_tables_read_the_same_quickly_and_carefully(monkeypatch, delimiter,
         found = outcome(text)
         assert odd is not None or (quick and not isinstance(found, str))
         with monkeypatch.context() as patch:
-            patch.setattr(cells, "parse_regular", lambda *arguments: None)
+            patch.setattr(delimited, "parse_regular", lambda *arguments: None)
             assert found == outcome(text), text

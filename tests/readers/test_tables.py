@@ -10,7 +10,7 @@ import pytest
 from kernelsvm import InputError, KernelSVMWarning
 from kernelsvm.readers import stream
 from kernelsvm.readers.options import ReadOptions
-from kernelsvm.readers.sources import read_source, stream_for
+from kernelsvm.readers.sources import read_labelled, read_source
 
 VALUES = np.random.default_rng(0).normal(size=(30, 3)).round(2) * [1, 100, 1]
 VALUES[:, 1] = VALUES[:, 1].round() + 0.5
@@ -27,8 +27,7 @@ def read(content, **options):
 
 def for_model(schema, content, **options):
     Path("new").write_text(content)
-    (part,) = stream_for(schema, "new", ReadOptions(**options), Path(), labelled=True)
-    return part
+    return read_labelled(schema, "new", ReadOptions(**options), Path())
 
 
 ORDINARY = {
@@ -108,24 +107,20 @@ def edited(line, column, cell, text=CLEAN):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (edited(7, 2, ""), r"line 7, column 2 \('b'\): the value is missing"),
-        (edited(7, 2, "NaN"), "line 7, column 2.*non-finite"),
+        (edited(7, 2, "-inf"), r"line 7, column 2 \('b'\).*non-finite"),
         (edited(30, 3, "1e999"), "line 30, column 3.*non-finite"),
         (edited(2, 1, "abc"), "line 2, column 1.*text in a column of numbers"),
         (edited(9, 1, "1_0"), "line 9, column 1.*text in a column of numbers"),
         (edited(5, 2, None), "line 5, column 4: the row has 3 cells"),
         (edited(2, 2, "1,2"), "line 2, column 5: the row has 5 cells"),
-        (edited(5, 4, ""), "line 5, column 4.*label is missing"),
         (edited(5, 4, '"café'), "line 5.*quote"),
         (edited(1, 2, "abc", BODY), "line 1, column 2.*--header"),
-        (edited(1, 2, "", BODY), "line 1, column 2.*missing"),
         (edited(1, 2, None, BODY), "line 1, column"),
         ("400,410,420,kind\n" + BODY, "line 1, column 4.*--header yes"),
         (
-            FRAME.assign(a=[1, 2, 3] * 10, kind=[0, 1] * 15).to_csv(index=False),
-            "both look like classes.*--label",
+            FRAME.assign(label=LABELS, target=LABELS).to_csv(index=False),
+            "could each hold the labels.*--label",
         ),
-        (FRAME.assign(note="x").to_csv(index=False), "could each hold the labels.*--ignore"),
         ('a,b,kind\n"1,234",2,x\n"5,678",3,z\n', "--decimal"),
         ("a,b,kind\n", "no rows"),
         (" \n\n", "empty"),
@@ -134,11 +129,26 @@ def edited(line, column, cell, text=CLEAN):
         (bytes(range(256)) * 2, "not a format"),
         (edited(3, 4, "a\0b"), "line 3.*NUL"),
     ],
-    ids=range(22),
+    ids=range(18),
 )
 def test_a_fault_is_reported_with_its_place(content, message):
     with pytest.raises(InputError, match=f"^file.*{message}"):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (edited(7, 2, ""), r"line 7, column 2 \('b'\): the value is missing"),
+        (edited(7, 2, "NaN"), "line 7, column 2.*missing"),
+        (edited(5, 4, ""), "line 5, column 4.*label is missing"),
+        (edited(1, 2, "", BODY), "line 1, column 2.*missing"),
+    ],
+    ids=range(4),
+)
+def test_a_gap_is_a_fault_if_the_user_says_so(content, message):
+    with pytest.raises(InputError, match=f"^file.*{message}"):
+        read(content, missing="error")
 
 
 def test_options_settle_what_is_ambiguous():
@@ -151,8 +161,8 @@ def test_options_settle_what_is_ambiguous():
 
 
 def test_a_row_id_is_warned_of():
-    with pytest.warns(KernelSVMWarning, match="row id.*--ignore serial"):
-        read(FRAME.assign(serial=range(100, 130)).to_csv(index=False))
+    with pytest.warns(KernelSVMWarning, match="row id.*--ignore tick"):
+        read(FRAME.assign(tick=range(100, 130)).to_csv(index=False))
 
 
 @pytest.mark.parametrize(

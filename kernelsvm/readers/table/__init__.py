@@ -1,1 +1,1 @@
-"""CSV, TSV and other delimited text, as people and spreadsheets save it."""
+"""Tables: how one is laid out, how its rows become typed columns, and which column is the label."""

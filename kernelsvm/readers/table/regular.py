@@ -2,9 +2,10 @@
 
 import functools
 import itertools
+import re
 import struct
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,15 +13,13 @@ import msgspec
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from kernelsvm.readers.table.layout import Layout
-
-Parsed = tuple[NDArray[Any], dict[int, list[str]]]
+Parsed = tuple[NDArray[Any], dict[int, Sequence[str]]]
 """Every column as numbers, with zeros in the text columns, and those columns' cells."""
 
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _JSON_NUMBERS = msgspec.json.Decoder(tuple[float, ...])
 _WIDE = 16
-"""From this many columns on, the time goes into the numbers and not into the rows."""
+"""From this many numbers in a row, the time goes into the numbers and not into the rows."""
 
 
 @dataclass(frozen=True)
@@ -32,35 +31,63 @@ class _Rows:
     width: int
     as_text: Sequence[int]
 
+    @property
+    def runs(self) -> list[tuple[int, int]]:
+        """The start and stop of each run of number columns."""
+        bounds = itertools.pairwise([-1, *self.as_text, self.width])
+        return [(before + 1, after) for before, after in bounds if after > before + 1]
 
-def parse_regular(lines: list[str], layout: Layout, as_text: Sequence[int]) -> Parsed | None:
-    swapped, delimiter = layout.decimal == "comma", layout.delimiter
-    if swapped:
-        lines, delimiter = [line.translate(_SWAP_MARKS) for line in lines], delimiter.translate(_SWAP_MARKS)
-    rows = _Rows(lines, None if delimiter == " " else delimiter, layout.width, as_text)
+
+def parse_regular(
+    lines: list[str], delimiter: str, decimal: str, width: int, as_text: Collection[int]
+) -> Parsed | None:
+    if _needs_care("\n".join(lines), delimiter):
+        return None
+    if swapped := decimal == "comma":
+        lines, delimiter = _swapped(lines), delimiter.translate(_SWAP_MARKS)
+    rows = _Rows(lines, None if delimiter == " " else delimiter, width, sorted(as_text))
     # Pixels and counts parse fastest as bytes, and take an eighth of the memory.
     parsers: list[Callable[[_Rows], Parsed]] = [functools.partial(_with_numpy, dtype=np.uint8), _with_numpy]
-    if layout.width >= _WIDE:
+    if width - len(as_text) >= max(_WIDE, 3 * len(as_text)):
         parsers.insert(1, _as_json)
     for parser in parsers:
         try:
             values, text = parser(rows)
         except (ValueError, TypeError, msgspec.DecodeError):  # in msgspec 0.19 that is no ValueError
             continue
-        if values.shape != (len(lines), layout.width) or not np.isfinite(values).all():
+        if len(values) != len(lines) or (values.dtype != np.uint8 and np.isinf(values).any()):
             return None
-        if swapped:
-            text = {at: [cell.translate(_SWAP_MARKS) for cell in cells] for at, cells in text.items()}
-        return values, text
+        return values, {at: _swapped(cells) for at, cells in text.items()} if swapped else text
     return None
 
 
+def _needs_care(text: str, delimiter: str) -> bool:
+    """Comments, and quoted cells after padding."""
+    if "#" in text and re.search(r'^[ \t"]*#', text, re.MULTILINE):
+        return True
+    if delimiter == " " or '"' not in text or ' "' not in text:
+        return False
+    return bool(re.search(rf'[\n{re.escape(delimiter)}] +"(?!")', "\n" + text))
+
+
+def _swapped(cells: Sequence[str]) -> list[str]:
+    return "\n".join(cells).translate(_SWAP_MARKS).split("\n")
+
+
 def _with_numpy(rows: _Rows, dtype: DTypeLike = np.float64) -> Parsed:
-    text: dict[int, list[str]] = {at: [] for at in rows.as_text}
-    converters: Any = {at: functools.partial(_keep, column) for at, column in text.items()}
+    runs = rows.runs
+    fields: dict[int, Any] = {start: (dtype, (stop - start,)) for start, stop in runs}
+    fields |= dict.fromkeys(rows.as_text, object)
+    record = np.dtype([(str(at), fields[at]) for at in sorted(fields)])
     # Before 2.3, NumPy cuts 1.5 or 300 down to a uint8, and only gives this warning.
     with warnings.catch_warnings(action="error", category=DeprecationWarning):
-        return np.loadtxt(rows.lines, dtype, None, rows.separator, converters, ndmin=2, quotechar='"'), text
+        records = np.loadtxt(
+            rows.lines, record, None, rows.separator, ndmin=1, quotechar='"', max_rows=len(rows.lines)
+        )
+    numbers = np.zeros((len(records), rows.width), dtype)
+    for start, stop in runs:
+        numbers[:, start:stop] = records[str(start)]
+    return numbers, {at: records[str(at)].tolist() for at in rows.as_text}
 
 
 def _as_json(rows: _Rows) -> Parsed:
@@ -69,9 +96,8 @@ def _as_json(rows: _Rows) -> Parsed:
     The longest run of number columns stays one string, and only the cells around it are split off.
     """
     separator, width = rows.separator, rows.width
-    runs = itertools.pairwise([-1, *sorted(rows.as_text), width])
-    before, after = max(runs, key=lambda run: run[1] - run[0])
-    front, back = before + 1, width - after
+    front, stop = max(rows.runs, key=lambda run: run[1] - run[0])
+    back = width - stop
     text: dict[int, list[str]] = {at: [] for at in rows.as_text}
     columns = [(at if at < front else at - width, column) for at, column in text.items()]
     store, table = struct.Struct(f"{width}d").pack_into, np.empty((len(rows.lines), width))
@@ -82,7 +108,10 @@ def _as_json(rows: _Rows) -> Parsed:
             raise ValueError
         for at, column in columns:
             cell, cells[at] = cells[at], "0"
-            _keep(column, cell[1:-1] if len(cell) > 1 and cell[0] == cell[-1] == '"' else cell)
+            cell = cell[1:-1] if len(cell) > 1 and cell[0] == cell[-1] == '"' else cell
+            if '"' in cell:
+                raise ValueError
+            column.append(cell)
         numbers = (separator or " ").join(cells)
         if separator != ",":
             if "," in numbers:
@@ -91,11 +120,4 @@ def _as_json(rows: _Rows) -> Parsed:
         if len(values := _JSON_NUMBERS.decode(f"[{numbers}]")) != width:
             raise ValueError
         store(row.data, 0, *values)  # several times as fast as an assignment
-    return table, text
-
-
-def _keep(column: list[str], cell: str) -> int:
-    if '"' in cell:
-        raise ValueError
-    column.append(cell.strip())
-    return 0
+    return table, {**text}

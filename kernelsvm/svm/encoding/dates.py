@@ -30,7 +30,7 @@ _FORMS = [re.compile(rf"{day}((t|,? +){_TIME})?", re.IGNORECASE) for day in _DAY
 _FORMS.append(re.compile(_TIME, re.IGNORECASE))
 _ISO_LINES = re.compile(r"(?:(?:[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-9.]++)?)?)?\n)*+")
 _FIRST_DAY = datetime.date(1970, 1, 1).toordinal()
-_SECONDS_A_DAY = 86_400
+SECONDS_A_DAY = 86_400
 _LAST_SHORT_YEAR = 68
 """Two digits mean 1969 to 2068, as in POSIX."""
 
@@ -56,10 +56,10 @@ def to_days(cells: Sequence[str], order: str) -> Vector:
     if _ISO_LINES.fullmatch("\n".join(cells) + "\n"):
         try:
             since = np.array(cells, "datetime64[ms]") - np.datetime64(0, "ms")
-            return since / np.timedelta64(1, "s") / _SECONDS_A_DAY
+            return since / np.timedelta64(1, "s") / SECONDS_A_DAY
         except ValueError:
             pass
-    return np.array([_seconds(cell, order) for cell in cells], np.float64) / _SECONDS_A_DAY
+    return np.array([_seconds(cell, order) for cell in cells], np.float64) / SECONDS_A_DAY
 
 
 def _parts(cell: str) -> dict[str, str] | None:
@@ -71,7 +71,7 @@ def _seconds(cell: str, order: str) -> float:
     if (parts := _parts(cell)) is None:
         return math.nan if is_missing(cell) else UNREADABLE
     try:
-        return _day(parts, order) * _SECONDS_A_DAY + _time_of_day(parts)
+        return _day(parts, order) * SECONDS_A_DAY + _time_of_day(parts)
     except ValueError:
         return UNREADABLE
 

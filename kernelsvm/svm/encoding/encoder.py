@@ -15,7 +15,7 @@ from scipy import sparse
 
 from kernelsvm.splitting.operators import Vector
 from kernelsvm.svm.encoding.cells import STAND_INS, category_of, is_gap
-from kernelsvm.svm.encoding.kinds import NUMBER, Kind, numbers_in
+from kernelsvm.svm.encoding.kinds import CATEGORY, NUMBER, Kind, numbers_in
 from kernelsvm.svm.encoding.novelties import Novelties
 from kernelsvm.svm.encoding.table import Table, Words
 from kernelsvm.svm.samples import Indices, Samples
@@ -122,13 +122,19 @@ class Encoding:
         return [column.input for column in self.categories] + [entry.input for entry in self.spellings]
 
     @property
+    def kinds(self) -> list[Kind]:
+        special = {entry.input: Kind(entry.kind, entry.detail) for entry in self.spellings}
+        special |= {column.input: CATEGORY for column in self.categories}
+        return [special.get(input, NUMBER) for input in range(self.inputs)]
+
+    @property
     def input_of_feature(self) -> Indices:
         one_hot = [column.input for column in self.categories for _ in range(column.features)]
         return np.array([*self.numeric, *self.marked, *one_hot], np.intp)
 
     def apply(self, table: Table, positions: Sequence[int], novelties: Novelties) -> Samples:
         """`positions` are the inputs' columns in this table."""
-        kinds = {positions[entry.input]: Kind(entry.kind, entry.detail) for entry in self.spellings}
+        kinds = dict(zip(positions, self.kinds, strict=True))
         numbers = numeric_part(table, [positions[input] for input in self.numeric], kinds)
         return self._samples(table, positions, numbers, novelties)
 

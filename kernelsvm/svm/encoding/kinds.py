@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -39,6 +39,8 @@ class Kind:
 
 
 NUMBER, CATEGORY = Kind("number"), Kind("category")
+FLAG = Kind("number", "true or false")
+"""As 1 and 0."""
 
 
 def kinds_of(
@@ -58,6 +60,21 @@ def kinds_of(
     return kinds
 
 
+def features_among(table: Table, kinds: Mapping[int, Kind]) -> dict[int, Kind]:
+    """The columns to use. Numbers that look like ids are used where there is nothing else."""
+    used = {at: kind for at, kind in kinds.items() if kind.name != "unused"}
+    used = used or {at: NUMBER for at, kind in kinds.items() if at in table.slots and kind.detail != EMPTY}
+    if not used:
+        reasons = "; ".join(
+            f"{table.heading.column(at)}: {kind.detail}" for at, kind in list(kinds.items())[:8]
+        )
+        raise InputError(
+            f"{table.heading.file}: no column is left to learn from ({reasons}); "
+            "if one holds categories, name it with --categorical"
+        )
+    return used
+
+
 def numbers_in(table: Table, position: int, kind: Kind) -> Vector:
     """A column of numbers or dates, with NaN for its gaps. Any other cell is an error."""
     if position in table.slots:
@@ -65,6 +82,9 @@ def numbers_in(table: Table, position: int, kind: Kind) -> Vector:
     words = table.words[position]
     if kind.name == "date":
         numbers = dates.to_days(words.values, kind.detail)[words.codes]
+    elif kind == FLAG:
+        digits = [{"true": "1", "false": "0"}.get(value.lower(), value) for value in words.values]
+        numbers = to_numbers(digits, table.heading.decimal)[words.codes]
     else:
         numbers = to_numbers(words.values, table.heading.decimal, kind.detail)[words.codes]
     if (unreadable := np.isinf(numbers)).any():

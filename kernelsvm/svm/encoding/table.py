@@ -108,9 +108,16 @@ class Table:
     """Where each of those is in `numbers`."""
     words: dict[int, Words]
     """The other columns, and those of numbers whose spelling matters."""
+    held_elsewhere: Sequence[int] = ()
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    @cached_property
+    def has_gaps(self) -> bool:
+        """Among `numbers`."""
+        values = self.numbers.data if sparse.issparse(self.numbers) else self.numbers
+        return values.dtype.kind == "f" and bool(np.isnan(values.max(initial=0)))
 
     def place(self, row: int, position: int) -> str:
         return self.heading.place(self.lines[row], position)
@@ -138,4 +145,5 @@ class Table:
         """For a table whose numbers are held elsewhere too."""
         kept = [position for position in self.slots if position not in positions]
         slots = {position: slot for slot, position in enumerate(kept)}
-        return replace(self, numbers=self.number_columns(kept).copy(), slots=slots)
+        numbers = self.number_columns(kept).copy()
+        return replace(self, numbers=numbers, slots=slots, held_elsewhere=sorted(positions))

@@ -1,0 +1,70 @@
+"""Read a table for a model: a block at a time, or whole with its labels."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+
+from kernelsvm.readers.dataset import Dataset
+from kernelsvm.readers.options import ReadOptions
+from kernelsvm.readers.table.blocks import TableBuilder, TableFile
+from kernelsvm.readers.table.columns import find_column
+from kernelsvm.readers.table.contents import labelled_rows, labels_in, read_whole, refuse_gaps, repaired
+from kernelsvm.readers.table.matching import match_schema
+from kernelsvm.storage.schema import Schema
+from kernelsvm.svm.encoding.encoder import numeric_part
+from kernelsvm.svm.encoding.kinds import NUMBER
+from kernelsvm.svm.encoding.novelties import Novelties
+from kernelsvm.svm.encoding.table import Table
+from kernelsvm.svm.samples import Samples
+
+
+def read_labelled_table(file: TableFile, schema: Schema, options: ReadOptions) -> Dataset:
+    """Without labels, if the table has no such column."""
+    layout, novelties = file.layout, Novelties()
+    roles = match_schema(layout, schema, options, set())
+    others = set(range(layout.width)) - set(roles.inputs)
+    table = read_whole(file, *_numbers_and_text(schema, roles.inputs, others))
+    samples = _encoded(file, table, schema, roles.inputs, options, novelties)
+    novelties.warn(layout.file)
+    data = Dataset.of_table(table, roles.inputs, samples, layout.file)
+    if roles.label is None:
+        return data
+    labels, origin = labels_in(file, table, roles.label), f"{layout.file}, {layout.column(roles.label)}"
+    rows = labelled_rows(table, labels, roles.label, options)
+    data = replace(data, labels=labels, origin=origin)
+    return data if len(rows) == len(data) else data.take(rows)
+
+
+def stream_table(
+    file: TableFile, schema: Schema, options: ReadOptions, keep: Sequence[str]
+) -> Iterator[Dataset]:
+    """The label column is not looked at, so it may be empty. `keep` names columns to pass on as text."""
+    layout, novelties = file.layout, Novelties()
+    kept = [find_column(layout, name, "--keep") for name in keep]
+    inputs = match_schema(layout, schema, options, set(kept)).inputs
+    numeric, textual = _numbers_and_text(schema, inputs, kept)
+    for block in file.blocks({*range(layout.width)} - {*numeric} | textual):
+        builder = TableBuilder(layout, numeric, textual)
+        builder.add(block)
+        table = repaired(file, builder.table(), kept)
+        samples = _encoded(file, table, schema, inputs, options, novelties)
+        cells = {layout.name(at): table.words[at].cells() for at in kept}
+        yield Dataset(samples, None, layout.file, lines=table.lines, kept=cells)
+    novelties.warn(layout.file)
+
+
+def _numbers_and_text(schema: Schema, inputs: list[int], more: Collection[int]) -> tuple[list[int], set[int]]:
+    textual = {inputs[input] for input in schema.encoding.textual} if schema.encoding else set()
+    return [at for at in inputs if at not in textual], {*textual, *more}
+
+
+def _encoded(
+    file: TableFile, table: Table, schema: Schema, inputs: list[int], options: ReadOptions, noted: Novelties
+) -> Samples:
+    if schema.encoding is None:
+        advice = "this model has no value to fill it with, so fill it in, or train again from a table"
+        refuse_gaps(table, dict.fromkeys(inputs, NUMBER), advice)
+        return numeric_part(table, inputs, {})
+    table = repaired(file, table, [inputs[input] for input in schema.encoding.textual])
+    if options.missing == "error":
+        refuse_gaps(table, dict(zip(inputs, schema.encoding.kinds, strict=True)))
+    return schema.encoding.apply(table, inputs, noted)

@@ -1,0 +1,77 @@
+"""Steps that reading a table to train on shares with reading one for a model."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kernelsvm.errors import InputError, warn
+from kernelsvm.readers.options import ReadOptions
+from kernelsvm.readers.table.blocks import TableBuilder, TableFile
+from kernelsvm.svm.encoding.cells import is_gap, is_infinite, is_missing, is_text
+from kernelsvm.svm.encoding.encoder import first_gap
+from kernelsvm.svm.encoding.kinds import Kind
+from kernelsvm.svm.encoding.table import Table, Words
+from kernelsvm.svm.samples import Indices
+
+
+def read_whole(file: TableFile, numeric: Sequence[int], textual: Collection[int]) -> Table:
+    builder = TableBuilder(file.layout, numeric, textual)
+    for block in file.blocks({*range(file.layout.width)} - {*numeric} | {*textual}):
+        builder.add(block)
+        file.check_room(builder.size)
+    if not builder.rows:
+        raise InputError(f"{file.layout.file}: the file holds no data")
+    return builder.table()
+
+
+def repaired(file: TableFile, table: Table, positions: Iterable[int]) -> Table:
+    """With these columns' text decoded. The others' is never used, so their code page needn't be known."""
+    mended = {at: _repaired(file, table, table.words[at]) for at in positions if at in table.words}
+    return replace(table, words=table.words | mended)
+
+
+def _repaired(file: TableFile, table: Table, words: Words) -> Words:
+    if "".join(words.values).isascii():
+        return words
+    codes, rows = np.unique(words.codes, return_index=True)
+    line_of = {words.values[code]: int(line) for code, line in zip(codes, table.lines[rows], strict=True)}
+    return words.respelled(lambda cell: file.repair(cell, line_of[cell]))
+
+
+def labels_in(file: TableFile, table: Table, position: int) -> NDArray[np.object_]:
+    """A missing label is empty."""
+    words = _repaired(file, table, table.word_column(position))
+    for code, cell in enumerate(words.values):
+        if cell.count("\n") > 1:
+            place = table.place(int((words.codes == code).argmax()), position)
+            raise InputError(f"{place}: the label spans many lines; is a quote left open?")
+    among_words = any(map(is_text, words.values))  # then "None" and "NA" are words too
+
+    def is_absent(cell: str) -> bool:
+        if among_words:
+            return is_gap(cell) and cell != "null"
+        return (is_missing(cell) or is_infinite(cell)) and cell not in ("-", "unknown", "missing")
+
+    return words.respelled(lambda cell: "" if is_absent(cell) else cell).cells()
+
+
+def labelled_rows(table: Table, labels: NDArray[np.object_], position: int, options: ReadOptions) -> Indices:
+    is_labelled, heading = labels != "", table.heading
+    if not is_labelled.all():
+        first, count = int(is_labelled.argmin()), int((~is_labelled).sum())
+        if count == len(labels):
+            raise InputError(f"{heading.file}, {heading.column(position)}: the label is missing in every row")
+        if options.missing == "error":
+            raise InputError(f"{table.place(first, position)}: the label is missing")
+        rows = "1 row has no label, and was" if count == 1 else f"{count:,} rows have no label, and were"
+        warn(f"{heading.file}: {rows} left out; the first is {heading.row_word} {table.lines[first]}")
+    return np.flatnonzero(is_labelled)
+
+
+def refuse_gaps(
+    table: Table, kinds: Mapping[int, Kind], advice: str = "fill it in, or leave out --missing error"
+) -> None:
+    if (gap := first_gap(table, kinds)) is not None:
+        raise InputError(f"{table.place(*gap)}: the value is missing; {advice}")

@@ -1,0 +1,76 @@
+"""How delimited text is written: its delimiter and its decimal mark."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from kernelsvm.errors import InputError
+from kernelsvm.readers.table.layout import Row, filled_width
+from kernelsvm.svm.encoding.cells import decimal_evidence, is_numeric
+
+_DELIMITERS = "\t;,| "
+_STRAY_DELIMITER = re.compile(r"[\t;,|]")
+_JUDGED_LINES, _JUDGED_ROWS, _JUDGED_CELLS, _JUDGED_CHARACTERS = 100, 15, 40, 20_000
+"""A delimiter is judged on the last rows of the first lines, which are past any title."""
+_REGULAR_SHARE = 0.7
+
+
+def split_rows(file: str, lines: Sequence[str], first: int, delimiter: str) -> Iterator[Row]:
+    """Rows with their padding stripped. Blank rows are left out."""
+    if delimiter == " ":
+        lines = [line.replace("\t", " ").strip() for line in lines]
+    reader = csv.reader((text + "\n" for text in lines), delimiter=delimiter, skipinitialspace=True)
+    line = first
+    try:
+        for cells in reader:
+            if any(cells := list(map(str.strip, cells))):
+                yield Row(line, cells)
+            line = first + reader.line_num
+    except csv.Error as error:
+        raise InputError(
+            f"{file}, line {line}: can't be split into cells; is a quote left open? ({error})"
+        ) from None
+
+
+def find_delimiter(lines: list[str]) -> str:
+    return max(_DELIMITERS, key=lambda delimiter: _fitness(lines[:_JUDGED_LINES], delimiter))
+
+
+def _fitness(lines: list[str], delimiter: str) -> tuple[bool, float, int]:
+    """The right delimiter gives rows of one length, many numbers, and few cells with other delimiters."""
+    is_cut = any(len(line) > _JUDGED_CHARACTERS for line in lines)
+    try:
+        rows = list(split_rows("", [line[:_JUDGED_CHARACTERS] for line in lines], 1, delimiter))
+    except InputError:
+        rows = []
+    if not (rows := rows[len(rows) // 2 :][-_JUDGED_ROWS:]):
+        return False, -1.0, 0
+    lengths = Counter(len(row.cells) for row in rows), Counter(map(filled_width, rows))
+    width, count = max((found.most_common(1)[0] for found in lengths), key=lambda pair: pair[1])
+    cells = [cell for row in rows for cell in row.cells[:_JUDGED_CELLS] if cell]
+    numbers = sum(map(is_numeric, cells))
+    unsplit = sum(bool(_STRAY_DELIMITER.search(cell)) and not is_numeric(cell) for cell in cells)
+    is_regular = is_cut or count >= _REGULAR_SHARE * len(rows)
+    # Aligned or broken rows are uneven, yet nearly all numbers.
+    splits = width > 1 and (is_regular or (2 * numbers > len(cells) and not unsplit))
+    return splits, (numbers - unsplit) / max(1, len(cells)), width if delimiter != " " else 0
+
+
+def without_aligning_tabs(rows: list[Row]) -> list[Row]:
+    """Where rows differ only in their number of tabs, the extra ones line the columns up."""
+    filled = [Row(row.line, list(filter(None, row.cells))) for row in rows]
+    is_uneven = len({len(row.cells) for row in rows if len(row.cells) > 1}) > 1
+    lengths = Counter(len(row.cells) for row in filled if len(row.cells) > 1)
+    return filled if is_uneven and len(lengths) == 1 else rows
+
+
+def find_decimal(file: str, delimiter: str, rows: list[Row]) -> str:
+    mark, either = decimal_evidence(cell for row in rows for cell in row.cells)
+    usual = "comma" if delimiter == ";" else "point"
+    if mark is None and (doubtful := [cell for cell in either if ("," in cell) != (usual == "comma")]):
+        raise InputError(
+            f"{file}: {doubtful[0]!r} could hold a decimal mark or a thousands separator; "
+            "say which mark the file uses, with --decimal point or --decimal comma"
+        )
+    return mark or usual

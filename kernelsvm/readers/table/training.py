@@ -1,0 +1,156 @@
+"""Read a table to train on: its columns, what each is, and which holds the labels."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kernelsvm.errors import InputError, warn
+from kernelsvm.readers.dataset import Dataset, Source
+from kernelsvm.readers.options import ReadOptions
+from kernelsvm.readers.table.blocks import TableFile
+from kernelsvm.readers.table.columns import find_column, find_columns, unnamed_index
+from kernelsvm.readers.table.contents import labelled_rows, labels_in, read_whole, refuse_gaps, repaired
+from kernelsvm.readers.table.label import Choice, choose_label, has_telling_name, named_like_labels
+from kernelsvm.readers.table.layout import LABEL_NAMES, Layout
+from kernelsvm.storage.schema import Schema
+from kernelsvm.svm.encoding.cells import to_numbers
+from kernelsvm.svm.encoding.encoder import fit_encoding
+from kernelsvm.svm.encoding.ids import EMPTY
+from kernelsvm.svm.encoding.kinds import NUMBER, Kind, features_among, kinds_of
+from kernelsvm.svm.encoding.novelties import Novelties
+from kernelsvm.svm.encoding.table import Table
+from kernelsvm.svm.labels import unquoted
+from kernelsvm.svm.samples import Indices
+
+_MNIST_SHAPE = [28, 28]
+_FEW_FRACTIONS = 5
+
+
+@dataclass(frozen=True)
+class LabelledTable:
+    """A table whose columns have their roles, and whose encoding waits for the training rows."""
+
+    table: Table
+    labels: NDArray[np.object_]
+    """Empty where a row has none."""
+    choice: Choice
+    inputs: dict[int, Kind]
+    ignored: dict[int, str]
+    """With the reasons."""
+
+    @property
+    def origin(self) -> str:
+        return f"{self.table.heading.file}, {self.table.heading.column(self.choice.position)}"
+
+    def encoded(self, training_rows: Indices) -> Source:
+        """All of the rows, in the encoding that these give."""
+        heading, label, novelties = self.table.heading, self.choice.position, Novelties()
+        encoding, samples = fit_encoding(self.table, self.inputs, training_rows, novelties)
+        schema = Schema.of_table(heading, encoding, label, self.ignored)
+        if encoding.features == len(encoding.fills) == np.prod(_MNIST_SHAPE) and samples.dtype == np.uint8:
+            schema = replace(schema, image_shape=_MNIST_SHAPE)
+        data = Dataset.of_table(self.table, list(self.inputs), samples, self.origin)
+        reason = f"{heading.column(label)}, {self.choice.reason}"
+        return Source(replace(data, labels=self.labels), None, schema, reason, dict(novelties.gaps))
+
+
+class TrainingTable:
+    """A table that has been read whole."""
+
+    def __init__(self, file: TableFile, options: ReadOptions) -> None:
+        self._file, self._options, layout = file, options, file.layout
+        self._numeric = find_columns(layout, options.numeric, "--numeric")
+        self._categorical = find_columns(layout, options.categorical, "--categorical")
+        if both := self._numeric & self._categorical:
+            raise InputError(f"--numeric and --categorical both name {layout.column(min(both))}; keep one")
+        self._given_label = None if options.label is None else find_column(layout, options.label, "--label")
+        self._ignored = self._left_out_unread()
+        self._usable = [at for at in range(layout.width) if at not in self._ignored]
+        if len(self._usable) < 2:
+            raise InputError(
+                f"{layout.file}, {layout.row_word} {layout.sample[0].line}: a table needs a column of labels "
+                f"and one of features at least, and {len(self._usable)} was found; if its cells are "
+                "separated in an unusual way, give --delimiter"
+            )
+        textual = {*self._ignored, *self._categorical, *(layout.nominal - self._numeric), *self._sure_label}
+        textual |= {at for at in self._usable if not _starts_with_numbers(layout, at)}
+        numeric = [at for at in self._usable if at not in textual]
+        self._table = read_whole(file, numeric, textual | self._possible_labels())
+
+    def settled(self) -> LabelledTable:
+        table, options = self._table, self._options
+        others = [at for at in self._usable if at not in self._sure_label]
+        kinds = kinds_of(table, others, self._numeric, self._categorical)
+        if self._sure_label:
+            choice = Choice(self._sure_label[0], "by its name" if self._given_label is None else "as given")
+        else:
+            choice = choose_label(table, kinds)
+            del kinds[choice.position]
+        inputs = features_among(table, kinds)
+        for at, kind in kinds.items():
+            if kind.doubt and (kind.name == "unused") != (at in inputs):
+                warn(f"{table.heading.file}: {table.heading.column(at)} {kind.doubt}")
+        if options.missing == "error":
+            refuse_gaps(table, inputs)
+        labels = labels_in(self._file, table, choice.position)
+        labelled_rows(table, labels, choice.position, options)
+        ignored = self._ignored | {at: kind.detail for at, kind in kinds.items() if at not in inputs}
+        return LabelledTable(repaired(self._file, table, inputs), _unquoted(labels), choice, inputs, ignored)
+
+    def plain_readings(self) -> Iterator[LabelledTable]:
+        """The ways that format 1 may have read it: the labels as they are, and all else as numbers."""
+        table, usable = self._table, self._usable
+        usable = [at for at in usable if at not in table.words or any(table.words[at].values)]
+        ignored = self._ignored | dict.fromkeys({*self._usable} - {*usable}, EMPTY)
+        texts = [at for at in usable if at not in table.slots]
+        named = named_like_labels(table.heading, usable, LABEL_NAMES)
+        for label in dict.fromkeys(self._sure_label or texts or [*named, usable[0], usable[-1]]):
+            if {*texts} <= {label}:
+                inputs = {at: NUMBER for at in usable if at != label}
+                labels = repaired(self._file, table, [label]).word_column(label).cells()
+                yield LabelledTable(table, labels, Choice(label, "as when the run began"), inputs, ignored)
+
+    def _left_out_unread(self) -> dict[int, str]:
+        layout = self._file.layout
+        unnamed = unnamed_index(layout) - self._numeric - self._categorical
+        reasons = {at: "row names" if any(layout.first_cells(at)) else EMPTY for at in unnamed}
+        reasons |= dict.fromkeys(find_columns(layout, self._options.ignore, "--ignore"), "as given")
+        return {at: reason for at, reason in reasons.items() if at != self._given_label}
+
+    @cached_property
+    def _sure_label(self) -> list[int]:
+        """The label column, if the options or the header settle it."""
+        if self._given_label is not None:
+            return [self._given_label]
+        named = named_like_labels(self._file.layout, self._usable, LABEL_NAMES)
+        return named_like_labels(self._file.layout, named, LABEL_NAMES[:3]) if len(named) == 1 else []
+
+    def _possible_labels(self) -> set[int]:
+        """Labels keep their spelling, so columns of numbers that may be chosen are also held as text."""
+        if self._sure_label:
+            return set()
+        layout, usable = self._file.layout, self._usable
+        near_an_end = {*usable[:2], *usable[-2:]} | {at for at in usable if has_telling_name(layout, at)}
+        return {at for at in near_an_end if _starts_like_classes(layout, at)}
+
+
+def _starts_with_numbers(layout: Layout, position: int) -> bool:
+    numbers = to_numbers(layout.first_cells(position), layout.decimal)
+    return bool(np.isfinite(np.fmax.reduce(numbers, initial=np.nan)))
+
+
+def _starts_like_classes(layout: Layout, position: int) -> bool:
+    cells = layout.first_cells(position)
+    numbers = to_numbers(cells, layout.decimal)
+    are_whole = bool((np.isnan(numbers) | (np.floor(numbers) == numbers)).all())
+    return len(set(cells)) <= (max(_FEW_FRACTIONS, 0.75 * len(cells)) if are_whole else _FEW_FRACTIONS)
+
+
+def _unquoted(labels: NDArray[np.object_]) -> NDArray[np.object_]:
+    plain = {label: unquoted(label) for label in set(labels)}
+    if all(label == bare for label, bare in plain.items()):
+        return labels
+    return np.array(list(map(plain.__getitem__, labels)), dtype=object)

@@ -11,10 +11,16 @@ from kernelsvm.version import __version__
 
 if TYPE_CHECKING:
     from kernelsvm.estimators.kernel_svc import KernelSVC, load
+    from kernelsvm.estimators.svc.estimator import SVC
 
-__all__ = ["DivergenceError", "InputError", "KernelSVC", "KernelSVMWarning", "__version__", "load"]
+__all__ = ["SVC", "DivergenceError", "InputError", "KernelSVC", "KernelSVMWarning", "__version__", "load"]
 
-_ESTIMATOR_MODULES = {"KernelSVC": "kernel_svc", "KernelSVCCV": "cv", "load": "kernel_svc"}
+_ESTIMATOR_MODULES = {
+    "SVC": "svc.estimator",
+    "KernelSVC": "kernel_svc",
+    "KernelSVCCV": "cv",
+    "load": "kernel_svc",
+}
 """Imported when first asked for, since importing scikit-learn takes longer than most fits."""
 
 

@@ -20,9 +20,11 @@ from kernelsvm.errors import InputError, reworded, warn
 from kernelsvm.estimators.inputs import (
     TrainingData,
     as_samples,
+    classes_of,
     jobs_of,
     seed_of,
     switch_of,
+    wants_probabilities,
     weight_vector,
     weights_by_position,
 )
@@ -41,47 +43,16 @@ _FORMAT_1_COPIES = ("centres_", "dual_coef_", "intercept_")
 
 
 def _gives_probabilities(estimator: Any) -> bool:
-    if not getattr(estimator, "probability", True):
+    if not wants_probabilities(estimator):
         raise AttributeError("predict_proba is not available when probability=False")
     return True
 
 
-class ModelEstimator(ClassifierMixin, BaseEstimator, metaclass=ABCMeta):
-    """A subclass declares its parameters and `_train`.
+class ModelEstimator(ClassifierMixin, BaseEstimator):
+    """Predicts from a model, and saves and pickles it.
 
-    A public one also sets `__module__ = "kernelsvm"`, so that its pickles name nothing that may move.
+    A public subclass sets `__module__ = "kernelsvm"`, so that its pickles name nothing that may move.
     """
-
-    @abstractmethod
-    def _train(self, data: TrainingData, executor: Executor) -> Fit:
-        """It may set fitted attributes of its own, which must be plain data."""
-
-    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Train on the samples X and their labels y.
-
-        Parameters
-        ----------
-        X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
-            The samples.
-        y : array-like of shape (n_samples,)
-            Their labels, of two classes or more.
-        sample_weight : array-like of shape (n_samples,), default=None
-            What C is multiplied by, sample by sample. A sample of weight 0 is left out.
-
-        Returns
-        -------
-        self
-        """
-        with reworded(self._wording()):
-            data = self._training_data(X, y, sample_weight)
-            with open_executor(Monitor(), jobs_of(getattr(self, "n_jobs", None))) as executor:
-                fitted = self._train(data, executor)
-            self._keep(fitted, data)
-            for note in fitted.notes:
-                warn(note)
-            if fitted.shortfall:
-                warn(fitted.shortfall, ConvergenceWarning)
-        return self
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
         """Each sample's class: the one that wins most pairs or, with probabilities, the most probable.
@@ -157,30 +128,8 @@ class ModelEstimator(ClassifierMixin, BaseEstimator, metaclass=ABCMeta):
     def _wording(self) -> Wording:
         return Wording()
 
-    def _settings(self, data: TrainingData) -> dict[str, Any]:
-        """The parameters, under the names and in the forms that `Declared.pick` takes."""
-        values = self.get_params(deep=False)
-        values["seed"] = seed_of(values.get("random_state", 0))
-        values["probabilities"] = switch_of(self, "probability") if "probability" in values else True
-        if isinstance(given := values.get("class_weight"), Mapping):
-            by_position = weights_by_position(given, data.labels)
-            values["class_weight"] = {data.classes[at]: weight for at, weight in by_position.items()}
-        return values
-
-    def _training_data(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None) -> TrainingData:
-        samples, labels = validate_data(self, X, y, accept_sparse="csr")
-        check_classification_targets(labels)
-        weights = None if sample_weight is None else weight_vector(sample_weight, len(labels))
-        if weights is not None and ((weights < 0).any() or not weights.any()):
-            raise InputError("sample_weight must not be negative, and the weights must not all be zero")
-        samples = as_samples(samples)
-        if weights is not None and not weights.all():
-            samples, labels, weights = samples[weights > 0], labels[weights > 0], weights[weights > 0]
-        classes, targets = np.unique(labels, return_inverse=True)
-        if len(classes) < 2:
-            raise InputError("y has only one class, and training needs at least two")
-        columns = self.feature_names_in_.tolist() if hasattr(self, "feature_names_in_") else None
-        return TrainingData(samples, targets, classes, weights, Schema("array", samples.shape[1], columns))
+    def _column_names(self) -> list[str] | None:
+        return self.feature_names_in_.tolist() if hasattr(self, "feature_names_in_") else None
 
     def _keep(self, fitted: Fit, data: TrainingData) -> None:
         settings = fitted.options.settings
@@ -189,7 +138,6 @@ class ModelEstimator(ClassifierMixin, BaseEstimator, metaclass=ABCMeta):
             settings["class_weight"] = {name_of[key]: weight for key, weight in weights.items()}
         record = {"settings": settings, **fitted.certificate, "label_kind": data.labels.dtype.kind}
         self._adopt(SavedModel(replace(fitted.model, classes=data.names), data.schema, record), data.labels)
-        self.n_iter_: Any = fitted.epochs
 
     def _adopt(self, saved: SavedModel, classes: NDArray[Any]) -> None:
         self._saved, self.classes_, record = saved, classes, saved.training
@@ -231,7 +179,7 @@ class ModelEstimator(ClassifierMixin, BaseEstimator, metaclass=ABCMeta):
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
-        state = dict(super().__getstate__(), _format_version=FORMAT_VERSION)
+        state: dict[str, Any] = {**super().__getstate__(), "_format_version": FORMAT_VERSION}
         if "_saved" in state:
             state["_saved"] = model_tree(state["_saved"])
         return state
@@ -252,8 +200,43 @@ class ModelEstimator(ClassifierMixin, BaseEstimator, metaclass=ABCMeta):
         super().__setstate__(newer | state)
 
 
-class CentresEstimator(ModelEstimator):
-    """One that shows its model as it is stored."""
+class CentresEstimator(ModelEstimator, metaclass=ABCMeta):
+    """One that takes tables as the command line does, and shows its model as it is stored.
+
+    A subclass declares its parameters and `_train`.
+    """
+
+    @abstractmethod
+    def _train(self, data: TrainingData, executor: Executor) -> Fit:
+        """It may set fitted attributes of its own, which must be plain data."""
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Train on the samples X and their labels y.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
+            The samples.
+        y : array-like of shape (n_samples,)
+            Their labels, of two classes or more.
+        sample_weight : array-like of shape (n_samples,), default=None
+            What C is multiplied by, sample by sample. A sample of weight 0 is left out.
+
+        Returns
+        -------
+        self
+        """
+        with reworded(self._wording()):
+            data = self._training_data(X, y, sample_weight)
+            with open_executor(Monitor(), jobs_of(getattr(self, "n_jobs", None))) as executor:
+                fitted = self._train(data, executor)
+            self._keep(fitted, data)
+            self.n_iter_ = fitted.epochs
+            for note in fitted.notes:
+                warn(note)
+            if fitted.shortfall:
+                warn(fitted.shortfall, ConvergenceWarning)
+        return self
 
     @property
     def centres_(self) -> Samples:
@@ -266,3 +249,26 @@ class CentresEstimator(ModelEstimator):
     @property
     def intercept_(self) -> Scores:
         return self._model.intercept
+
+    def _settings(self, data: TrainingData) -> dict[str, Any]:
+        """The parameters, under the names and in the forms that `Declared.pick` takes."""
+        values = self.get_params(deep=False)
+        values["seed"] = seed_of(values.get("random_state", 0))
+        values["probabilities"] = switch_of(self, "probability") if "probability" in values else True
+        if isinstance(given := values.get("class_weight"), Mapping):
+            by_position = weights_by_position(given, data.labels)
+            values["class_weight"] = {data.classes[at]: weight for at, weight in by_position.items()}
+        return values
+
+    def _training_data(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None) -> TrainingData:
+        samples, labels = validate_data(self, X, y, accept_sparse="csr")
+        check_classification_targets(labels)
+        weights = None if sample_weight is None else weight_vector(sample_weight, len(labels))
+        if weights is not None and ((weights < 0).any() or not weights.any()):
+            raise InputError("sample_weight must not be negative, and the weights must not all be zero")
+        samples = as_samples(samples)
+        if weights is not None and not weights.all():
+            samples, labels, weights = samples[weights > 0], labels[weights > 0], weights[weights > 0]
+        classes, targets = classes_of(labels)
+        schema = Schema("array", samples.shape[1], self._column_names())
+        return TrainingData(samples, targets, classes, weights, schema)

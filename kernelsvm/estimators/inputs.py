@@ -51,6 +51,14 @@ def as_samples(X: Any) -> Samples:
     return samples
 
 
+def classes_of(labels: NDArray[Any]) -> tuple[NDArray[Any], Indices]:
+    """The distinct labels, sorted, and each label's position among them."""
+    classes, targets = np.unique(labels, return_inverse=True)
+    if len(classes) < 2:
+        raise InputError("y has only one class, and training needs at least two")
+    return classes, targets
+
+
 def weight_vector(sample_weight: ArrayLike, count: int) -> Vector:
     given = np.full(count, sample_weight) if isinstance(sample_weight, numbers.Real) else sample_weight
     weights = check_array(given, ensure_2d=False, dtype=np.float64, input_name="sample_weight")
@@ -93,3 +101,8 @@ def switch_of(estimator: Any, name: str) -> bool:
     if not isinstance(value := getattr(estimator, name), bool | np.bool_):
         raise InputError(f"{name} must be True or False, not {value!r}")
     return bool(value)
+
+
+def wants_probabilities(estimator: Any) -> bool:
+    """One without the parameter always does. scikit-learn 1.9 spells its default of False "deprecated"."""
+    return getattr(estimator, "probability", True) not in (False, None, "deprecated")

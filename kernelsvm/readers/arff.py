@@ -17,6 +17,8 @@ from kernelsvm.svm.encoding.cells import to_numbers
 
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(.*)", re.IGNORECASE)
+_DECLARATION = re.compile(r"@(relation|attribute)(\s|$)", re.IGNORECASE)
+_KEEL_ROLES = re.compile(r"@(in|out)puts?\s", re.IGNORECASE)
 _VALUE = re.compile(rf"\s*({_QUOTED}|[^,]*?)\s*(,|$)")
 _SPACED_VALUE = re.compile(rf"{_QUOTED}|[^\s,]+")
 _PAIR = re.compile(rf"\s*([0-9]{{1,9}})\s+({_QUOTED}|[^,]*?)\s*(?:,|$)")
@@ -24,13 +26,15 @@ _BEFORE_COMMENT = re.compile(rf"""(?:{_QUOTED}|[^%]|(?<=\w)%)*+""")
 _WEIGHT = re.compile(r",\s*\{[0-9.eE+\s-]+\}$")
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r"}
 _NUMERIC_TYPES = ("numeric", "real", "integer")
+_MOST_NOTES = 5000
 _SAMPLE_CELLS, _FEWEST_SAMPLE_ROWS = 30_000, 20
 
 
 def is_arff(text: Text) -> bool:
-    lines = (line.strip() for line in text.head.lines)
-    first = next((line for line in lines if line and not line.startswith("%")), "")
-    return bool(re.match(r"@(relation|attribute)(\s|$)", first, re.IGNORECASE))
+    """Published files often have a line of their opening notes that lacks its %."""
+    lines = [line for line in map(str.strip, text.head.lines[:_MOST_NOTES]) if line and line[0] != "%"]
+    declared = [bool(_DECLARATION.match(line)) for line in lines]
+    return any(declared[:1]) or any(map(all, itertools.pairwise(declared)))
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,7 @@ class ArffFile(TableFile):
         nominal = {at for at, attribute in enumerate(self._attributes) if attribute.values} - self._flags
         names = distinct_names(attribute.name for attribute in self._attributes)
         sample = [Row(number, self._cells(number, line)) for number, line in lines]
-        self.layout = Layout(text.name, names, width, sample, nominal=frozenset(nominal))
+        self.layout = Layout(text.name, names, width, sample, nominal=frozenset(nominal), ends_in_labels=True)
 
     def blocks(self, as_text: Collection[int]) -> Iterator[Block]:
         declared = {at for at, attribute in enumerate(self._attributes) if not attribute.is_numeric}
@@ -87,6 +91,8 @@ class ArffFile(TableFile):
             for number, line in _contents(block):
                 if in_data:
                     return Lines(number, block.lines[number - block.first :])
+                if _KEEL_ROLES.match(line) or not (self._attributes or unfinished or line[0] == "@"):
+                    continue
                 line = f"{unfinished} {line}".lstrip()
                 unfinished = line if "{" in line and "}" not in line else ""  # a long list of values
                 in_data = line.lower() == "@data" and bool(self._attributes)

@@ -1,6 +1,7 @@
 """The lines of a summary that say what was read, and how good the model is."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 
 from kernelsvm.commands.assessment import Assessment, Quality
 from kernelsvm.commands.data import Split
@@ -20,7 +21,7 @@ def data_facts(name: str, split: Split) -> Facts:
         ("data", f"{name}: {size}, {len(split.classes)} classes"),
         ("labels", split.label_choice),
         ("columns", _columns(split.schema)),
-        ("gaps", _gaps(split.gaps)),
+        ("gaps", _gaps(split.schema, split.gaps)),
         ("left out", _left_out(split.schema)),
     ]
 
@@ -62,7 +63,7 @@ def _columns(schema: Schema) -> str | None:
     if schema.encoding is None or not schema.encoding.textual:
         return None
     by_kind: dict[str, list[str]] = {"number": [], "date": [], "category": []}
-    for name, kind in zip(schema.input_names, schema.encoding.kinds, strict=True):
+    for name, kind in zip(_shown(schema, schema.input_names), schema.encoding.kinds, strict=True):
         by_kind[kind.name].append(
             name + (f", {kind.detail}" if kind.detail in (DAY_FIRST, MONTH_FIRST) else "")
         )
@@ -75,16 +76,23 @@ def _columns(schema: Schema) -> str | None:
     return ", ".join(part for part in parts if part)
 
 
-def _gaps(gaps: dict[str, int]) -> str | None:
-    columns = [f"{count:,} in {name}" for name, count in Counter(gaps).most_common()]
+def _gaps(schema: Schema, gaps: dict[str, int]) -> str | None:
+    counts = Counter(dict(zip(_shown(schema, gaps), gaps.values(), strict=True)))
+    columns = [f"{count:,} in {name}" for name, count in counts.most_common()]
     return f"{sum(gaps.values()):,} filled ({_some(columns)})" if gaps else None
 
 
 def _left_out(schema: Schema) -> str | None:
     by_reason = defaultdict(list)
-    for name, reason in schema.left_out.items():
-        by_reason[reason].append(name if name in schema.ignored_columns else f"column {int(name) + 1}")
+    for name, reason in zip(_shown(schema, schema.left_out), schema.left_out.values(), strict=True):
+        by_reason[reason].append(name)
     return "; ".join(f"{_some(names)} ({reason})" for reason, names in by_reason.items()) or None
+
+
+def _shown(schema: Schema, names: Iterable[str]) -> list[str]:
+    """Columns without a name count from 1, as in every message."""
+    titles = {*(schema.columns or ()), *schema.ignored_columns}
+    return [name if name in titles else f"column {int(name) + 1}" for name in names]
 
 
 def _some(names: list[str], separator: str = ", ") -> str:

@@ -38,6 +38,8 @@ class Schema:
     ignored_reasons: list[str] | None = None
     heeds_stated_base: bool = False
     """Whether training would have obeyed a LIBSVM file's comment on its first index."""
+    has_class_na: bool = True
+    """Whether NA among a table's worded labels is a class, and not a missing label."""
 
     def __post_init__(self) -> None:
         if isinstance(self.encoding, dict):

@@ -28,7 +28,7 @@ def read_labelled_table(file: TableFile, schema: Schema, options: ReadOptions) -
     data = Dataset.of_table(table, roles.inputs, samples, layout.file)
     if roles.label is None:
         return data
-    labels, origin = labels_in(file, table, roles.label), f"{layout.file}, {layout.column(roles.label)}"
+    labels, origin = labels_in(file, table, roles.label, schema.has_class_na), f"{layout.file}, {layout.column(roles.label)}"
     rows = labelled_rows(table, labels, roles.label, options)
     data = replace(data, labels=labels, origin=origin)
     return data if len(rows) == len(data) else data.take(rows)

@@ -15,6 +15,10 @@ from kernelsvm.svm.encoding.kinds import Kind
 from kernelsvm.svm.encoding.table import Table, Words
 from kernelsvm.svm.samples import Indices
 
+NOT_AVAILABLE = ("NA", "N/A", "n/a")
+_RARE_NA = 0.1
+"""In fewer rows than this, NA among worded labels is how R and spreadsheets write a missing one."""
+
 
 def read_whole(file: TableFile, numeric: Sequence[int], textual: Collection[int]) -> Table:
     builder = TableBuilder(file.layout, numeric, textual)
@@ -40,21 +44,29 @@ def _repaired(file: TableFile, table: Table, words: Words) -> Words:
     return words.respelled(lambda cell: file.repair(cell, line_of[cell]))
 
 
-def labels_in(file: TableFile, table: Table, position: int) -> NDArray[np.object_]:
-    """A missing label is empty."""
+def labels_in(file: TableFile, table: Table, position: int, has_class_na: bool | None = None) -> NDArray[np.object_]:
+    """A missing label is empty. A model says whether it `has_class_na`."""
     words = _repaired(file, table, table.word_column(position))
     for code, cell in enumerate(words.values):
         if cell.count("\n") > 1:
             place = table.place(int((words.codes == code).argmax()), position)
             raise InputError(f"{place}: the label spans many lines; is a quote left open?")
-    among_words = any(map(is_text, words.values))  # then "None" and "NA" are words too
+    among_words = any(map(is_text, words.values))  # then "None" is a word too
+    has_class_na = _is_na_a_class(words) if has_class_na is None else has_class_na
 
     def is_absent(cell: str) -> bool:
         if among_words:
-            return is_gap(cell) and cell != "null"
+            return (is_gap(cell) and cell != "null") or (cell in NOT_AVAILABLE and not has_class_na)
         return (is_missing(cell) or is_infinite(cell)) and cell not in ("-", "unknown", "missing")
 
     return words.respelled(lambda cell: "" if is_absent(cell) else cell).cells()
+
+
+def _is_na_a_class(words: Words) -> bool:
+    """It is if it is common, or stands among codes like it, as North America does beside EU and AS."""
+    is_na = np.array([cell in NOT_AVAILABLE for cell in words.values])
+    are_codes = all(len(cell) == 2 for cell in words.values if not is_gap(cell))
+    return are_codes or words.counts[is_na].sum() >= _RARE_NA * len(words.codes)
 
 
 def labelled_rows(table: Table, labels: NDArray[np.object_], position: int, options: ReadOptions) -> Indices:

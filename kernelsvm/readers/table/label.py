@@ -5,7 +5,7 @@ name and its values, and the best wins: with a warning if another is near, and n
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NoReturn
 
@@ -26,21 +26,24 @@ _PLACE_POINTS = {
     "inside": (0.0, 1.0, 3.25),
 }
 _TELLING_NAME, _SUGGESTIVE_NAME, _FEATURE_NAME = 3.5, 1.0, -1.75
-_OVER_TWO_NUMBERS, _OVER_TEN_NUMBERS, _OVER_TEN_WORDS = -0.5, -1.0, -0.5
+_OVER_TWO_VALUES, _OVER_TEN_NUMBERS, _OVER_TEN_WORDS = -0.5, -1.0, -0.5
+_LAST_BY_CUSTOM = 3.5
 _ONE_OF_A_SERIES, _LONG_TAIL, _HAS_GAPS = -1.25, -2.0, -1.0
 _NEAR, _STANDS_OUT = 1.0, 1.5
 """A rival within _NEAR points is named in a warning. An inside column needs _STANDS_OUT to be taken."""
 
 _TELLING_WORDS = frozenset(
-    {*LABEL_NAMES[:3], *LESSER_LABEL_NAMES}
+    {"label", "labels", "target", "outcome", "classes"}
     | {"species", "diagnosis", "survived", "churn", "churned", "attrition", "fraud", "variety", "cultivar"}
 )
 _SUGGESTIVE_WORDS = frozenset(
-    {"type", "kind", "category", "group", "status", "result", "response", "decision", "quality", "grade"}
+    {"class", "type", "kind", "category", "group", "status", "result", "response", "decision"}
+    | {"quality", "grade"}
 )
+"""In a longer name, `class` is as often a ticket's or a job's."""
 _FEATURE_WORDS = frozenset(
-    {"sex", "gender", "age", "year", "month", "day", "weekday", "hour", "region", "country", "city"}
-    | {"count", "n", "num", "number", "children", "fold", "split"}
+    {"sex", "gender", "age", "year", "season", "month", "day", "weekday", "hour", "region", "country", "city"}
+    | {"count", "n", "num", "number", "children", "fold", "split", "train"}
 )
 _MANY_CLASSES = 20
 _LISTED = 8
@@ -61,14 +64,22 @@ class _Values:
     are_text: bool
 
 
-def named_like_labels(heading: Heading, positions: Sequence[int], names: Sequence[str]) -> list[int]:
+def named_like_labels(heading: Heading, positions: Sequence[int], names: Collection[str]) -> list[int]:
     return [at for at in positions if same_name(heading.title(at)) in names]
 
 
 def has_telling_name(heading: Heading, position: int) -> bool:
-    return not _TELLING_WORDS.isdisjoint(name_words(heading.title(position))) or (
-        same_name(heading.title(position)) == "y"
-    )
+    title = heading.title(position)
+    if same_name(title) == "y":
+        return heading.find("x") is None and heading.find("X") is None
+    return not _TELLING_WORDS.isdisjoint(name_words(title))
+
+
+def warn_of_namesakes(heading: Heading, usable: Sequence[int], label: int) -> None:
+    """A `class` among the features, as in a table of passengers, may not be what is to be predicted."""
+    if same_name(heading.title(label)) == "class" and usable[0] < label < usable[-1]:
+        for rival in named_like_labels(heading, usable, _TELLING_WORDS)[:1]:
+            _warn_of_rival(heading, label, rival)
 
 
 def choose_label(table: Table, kinds: Mapping[int, Kind]) -> Choice:
@@ -96,10 +107,11 @@ def choose_label(table: Table, kinds: Mapping[int, Kind]) -> Choice:
     if best != only_text and (is_tied or is_lost_inside):
         _refuse(table, used, [best, *others])
     if rivals:
+        _warn_of_rival(heading, best, rivals[0])
+    elif best != only_text and _has_feature_name(heading, best):
         warn(
-            f"{heading.file}: {heading.column(best)} was taken for the labels, "
-            f"but {heading.column(rivals[0])} is about as likely. "
-            f"Settle it with --label {heading.handle(best)} or --label {heading.handle(rivals[0])}"
+            f"{heading.file}: {heading.column(best)} was taken for the labels for want of a likelier column, "
+            f"though it is named like a feature. Settle it with --label, such as --label {heading.handle(best)}"
         )
     if texts == [best]:
         return Choice(best, "the only text column")
@@ -107,6 +119,18 @@ def choose_label(table: Table, kinds: Mapping[int, Kind]) -> Choice:
         return Choice(best, "by its name")
     is_end = best in (used[0], used[-1])
     return Choice(best, "the end column that looks like classes" if is_end else "the likeliest classes")
+
+
+def _has_feature_name(heading: Heading, position: int) -> bool:
+    words = name_words(heading.title(position))
+    return not (_FEATURE_WORDS.isdisjoint(words) or has_telling_name(heading, position))
+
+
+def _warn_of_rival(heading: Heading, label: int, rival: int) -> None:
+    warn(
+        f"{heading.file}: {heading.column(label)} was taken for the labels, but {heading.column(rival)} is "
+        f"about as likely. Settle it with --label {heading.handle(label)} or --label {heading.handle(rival)}"
+    )
 
 
 def _by_name(heading: Heading, usable: list[int], candidates: Mapping[int, _Values]) -> int | None:
@@ -167,17 +191,18 @@ def _points(
     heading, classes = table.heading, len(values.counts)
     is_worded = values.are_text or position in heading.nominal
     points = _PLACE_POINTS[_place(usable, used, position)][2 if is_only_text else int(is_worded)]
-    words = name_words(heading.title(position))
     if has_telling_name(heading, position):
         points += _TELLING_NAME
-    elif not _FEATURE_WORDS.isdisjoint(words):
+    elif _has_feature_name(heading, position):
         points += _FEATURE_NAME
-    elif not _SUGGESTIVE_WORDS.isdisjoint(words):
+    elif not _SUGGESTIVE_WORDS.isdisjoint(name_words(heading.title(position))):
         points += _SUGGESTIVE_NAME
+    points += _OVER_TWO_VALUES * (classes > 2 and not is_only_text)
+    points += _LAST_BY_CUSTOM * (heading.ends_in_labels and position == heading.width - 1 and is_worded)
     if is_worded:
         points += _OVER_TEN_WORDS * (classes > 10 and not is_only_text)
     else:
-        points += _OVER_TWO_NUMBERS * (classes > 2) + _OVER_TEN_NUMBERS * (classes > 10)
+        points += _OVER_TEN_NUMBERS * (classes > 10)
         # A pixel or a count has many rare values, where classes have none.
         points += _LONG_TAIL * (classes > 5 and max(values.counts.values()) > 0.9 * len(table))
     points += _HAS_GAPS * (values.gaps > 0.01 * len(table))

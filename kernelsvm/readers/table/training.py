@@ -12,8 +12,8 @@ from kernelsvm.readers.dataset import Dataset, Source
 from kernelsvm.readers.options import ReadOptions
 from kernelsvm.readers.table.blocks import TableFile
 from kernelsvm.readers.table.columns import find_column, find_columns, unnamed_index
-from kernelsvm.readers.table.contents import labelled_rows, labels_in, read_whole, refuse_gaps, repaired
-from kernelsvm.readers.table.label import Choice, choose_label, has_telling_name, named_like_labels
+from kernelsvm.readers.table.contents import NOT_AVAILABLE, labelled_rows, labels_in, read_whole, refuse_gaps, repaired
+from kernelsvm.readers.table.label import Choice, choose_label, has_telling_name, named_like_labels, warn_of_namesakes
 from kernelsvm.readers.table.layout import LABEL_NAMES, Layout
 from kernelsvm.storage.schema import Schema
 from kernelsvm.svm.encoding.cells import to_numbers
@@ -49,7 +49,8 @@ class LabelledTable:
         """All of the rows, in the encoding that these give."""
         heading, label, novelties = self.table.heading, self.choice.position, Novelties()
         encoding, samples = fit_encoding(self.table, self.inputs, training_rows, novelties)
-        schema = Schema.of_table(heading, encoding, label, self.ignored)
+        has_class_na = not set(self.labels).isdisjoint(NOT_AVAILABLE)
+        schema = replace(Schema.of_table(heading, encoding, label, self.ignored), has_class_na=has_class_na)
         if encoding.features == len(encoding.fills) == np.prod(_MNIST_SHAPE) and samples.dtype == np.uint8:
             schema = replace(schema, image_shape=_MNIST_SHAPE)
         data = Dataset.of_table(self.table, list(self.inputs), samples, self.origin)
@@ -86,6 +87,8 @@ class TrainingTable:
         kinds = kinds_of(table, others, self._numeric, self._categorical)
         if self._sure_label:
             choice = Choice(self._sure_label[0], "by its name" if self._given_label is None else "as given")
+            if self._given_label is None:
+                warn_of_namesakes(table.heading, self._usable, choice.position)
         else:
             choice = choose_label(table, kinds)
             del kinds[choice.position]

@@ -38,6 +38,8 @@ class Heading:
     row_word: str = field(default="line", kw_only=True)
     nominal: frozenset[int] = field(default=frozenset(), kw_only=True)
     """The columns that the file itself declares to be categories."""
+    ends_in_labels: bool = field(default=False, kw_only=True)
+    """Whether it is the format's custom to put the labels last."""
 
     def title(self, position: int) -> str:
         return self.names[position] if self.names else ""

@@ -194,7 +194,7 @@ class Quality:
         judged = self.judged
         if not judged.error_rate or judged.error_rate < judged.baseline_error_rate:
             return False
-        occurring = max(2, np.count_nonzero(judged.confusion.sum(axis=1)))
+        occurring = max(2, int(np.count_nonzero(judged.confusion.sum(axis=1))))
         return not weighs_classes or judged.balanced_error_rate >= 1 - 1 / occurring
 
     def summary(self) -> dict[str, Any]:

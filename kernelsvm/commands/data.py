@@ -60,8 +60,8 @@ def split_as_before(options: DataOptions, seed: int, cache: Path, format_1: dict
     """Format 1 took ids for features, and chose the label by other rules. Its fingerprints tell how."""
     found = read_data(options.data, options, cache)
     if format_1:
-        is_table = isinstance(found, TrainingTable)
-        for reading in found.plain_readings() if is_table else filter(None, [found.as_format_1]):
+        readings = found.plain_readings() if isinstance(found, TrainingTable) else [found.as_format_1]
+        for reading in filter(None, readings):
             with contextlib.suppress(InputError), quietly():
                 split = _split(reading, options, seed, cache)
                 if format_1.items() <= split.fingerprints.items():

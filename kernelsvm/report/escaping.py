@@ -13,9 +13,9 @@ def visible(text: str) -> str:
 
 
 def spreadsheet_text(text: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running a formula. Numbers stay numbers."""
+    """A leading apostrophe keeps a spreadsheet from running a formula. Numbers and bare signs are none."""
     is_formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
-    return "'" + text if is_formula and not is_number(text) else text
+    return "'" + text if is_formula and not is_number(text) and text not in ("+", "-") else text
 
 
 def markdown_text(text: str) -> str:

@@ -46,10 +46,12 @@ def evaluation_facts(assessment: Assessment) -> Table:
 
 def _further_figures(judged: Assessment, lopsided: Assessment | None) -> Facts:
     answer, log_loss = judged.classes[judged.commonest][:60], judged.log_loss
-    balanced = lopsided and (
-        f"{percent(judged.balanced_error_rate)}, as one class has {lopsided.largest_share:.0%} of the rows; "
-        "auto and tune minimise it with --metric balanced-error"
-    )
+    balanced = None
+    if lopsided:
+        balanced = (
+            f"{percent(judged.balanced_error_rate)}, as one class has {lopsided.largest_share:.0%} of the "
+            "rows; auto and tune minimise it with --metric balanced-error"
+        )
     return [
         ("baseline", f"{percent(judged.baseline_error_rate)} errors, by always answering {answer!r}"),
         ("balanced error", balanced),

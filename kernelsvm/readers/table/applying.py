@@ -28,9 +28,9 @@ def read_labelled_table(file: TableFile, schema: Schema, options: ReadOptions) -
     data = Dataset.of_table(table, roles.inputs, samples, layout.file)
     if roles.label is None:
         return data
-    labels, origin = labels_in(file, table, roles.label, schema.has_class_na), f"{layout.file}, {layout.column(roles.label)}"
+    labels = labels_in(file, table, roles.label, schema.has_class_na)
     rows = labelled_rows(table, labels, roles.label, options)
-    data = replace(data, labels=labels, origin=origin)
+    data = replace(data, labels=labels, origin=f"{layout.file}, {layout.column(roles.label)}")
     return data if len(rows) == len(data) else data.take(rows)
 
 

@@ -44,7 +44,9 @@ def _repaired(file: TableFile, table: Table, words: Words) -> Words:
     return words.respelled(lambda cell: file.repair(cell, line_of[cell]))
 
 
-def labels_in(file: TableFile, table: Table, position: int, has_class_na: bool | None = None) -> NDArray[np.object_]:
+def labels_in(
+    file: TableFile, table: Table, position: int, has_class_na: bool | None = None
+) -> NDArray[np.object_]:
     """A missing label is empty. A model says whether it `has_class_na`."""
     words = _repaired(file, table, table.word_column(position))
     for code, cell in enumerate(words.values):

@@ -110,8 +110,9 @@ def choose_label(table: Table, kinds: Mapping[int, Kind]) -> Choice:
         _warn_of_rival(heading, best, rivals[0])
     elif best != only_text and _has_feature_name(heading, best):
         warn(
-            f"{heading.file}: {heading.column(best)} was taken for the labels for want of a likelier column, "
-            f"though it is named like a feature. Settle it with --label, such as --label {heading.handle(best)}"
+            f"{heading.file}: {heading.column(best)} was taken for the labels for want of a likelier "
+            "column, though it is named like a feature. "
+            f"Settle it with --label, such as --label {heading.handle(best)}"
         )
     if texts == [best]:
         return Choice(best, "the only text column")

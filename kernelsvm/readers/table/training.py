@@ -12,8 +12,21 @@ from kernelsvm.readers.dataset import Dataset, Source
 from kernelsvm.readers.options import ReadOptions
 from kernelsvm.readers.table.blocks import TableFile
 from kernelsvm.readers.table.columns import find_column, find_columns, unnamed_index
-from kernelsvm.readers.table.contents import NOT_AVAILABLE, labelled_rows, labels_in, read_whole, refuse_gaps, repaired
-from kernelsvm.readers.table.label import Choice, choose_label, has_telling_name, named_like_labels, warn_of_namesakes
+from kernelsvm.readers.table.contents import (
+    NOT_AVAILABLE,
+    labelled_rows,
+    labels_in,
+    read_whole,
+    refuse_gaps,
+    repaired,
+)
+from kernelsvm.readers.table.label import (
+    Choice,
+    choose_label,
+    has_telling_name,
+    named_like_labels,
+    warn_of_namesakes,
+)
 from kernelsvm.readers.table.layout import LABEL_NAMES, Layout
 from kernelsvm.storage.schema import Schema
 from kernelsvm.svm.encoding.cells import to_numbers

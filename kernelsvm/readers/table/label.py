@@ -108,7 +108,7 @@ def choose_label(table: Table, kinds: Mapping[int, Kind]) -> Choice:
         _refuse(table, used, [best, *others])
     if rivals:
         _warn_of_rival(heading, best, rivals[0])
-    elif best != only_text and _has_feature_name(heading, best):
+    elif _has_feature_name(heading, best) and (best != only_text or best < used[-1]):
         warn(
             f"{heading.file}: {heading.column(best)} was taken for the labels for want of a likelier "
             "column, though it is named like a feature. "

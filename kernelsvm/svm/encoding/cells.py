@@ -16,6 +16,7 @@ UNREADABLE = math.inf
 _GAPS = frozenset({"", "?", "nan", "-nan", "null", "#n/a", "<na>", "nat", "\\n"})
 STAND_INS = ("na", "n/a", "none")
 """Gaps among numbers, and categories among words. pandas reads them as gaps in both."""
+FLAG_DIGITS = {"true": "1", "false": "0"}
 _GAPS_AMONG_NUMBERS = _GAPS | {*STAND_INS, "-", "--", "–", "—", ".", "..", "n.a.", "missing", "unknown"}
 _INFINITE = frozenset(sign + word for sign in ("", "+", "-") for word in ("inf", "infinity"))
 _USUAL_GAPS = {
@@ -97,7 +98,7 @@ def category_of(cell: str) -> str:
     cell = unquoted(cell)
     if is_gap(cell):
         return ""
-    if cell.lower() in ("true", "false"):
+    if cell.lower() in FLAG_DIGITS:
         return cell.lower()
     if len(cell) <= _EXACT_DIGITS and is_number(cell) and "e" not in cell.lower():
         return number_text(float(cell))

@@ -26,8 +26,9 @@ _DAYS = (
     rf"(?P<day>[0-9]{{1,2}})\.?[- /]?{_MONTH},?[- /]?{_YEAR}",
     rf"{_MONTH} (?P<day>[0-9]{{1,2}}),? {_YEAR}",
 )
-_FORMS = [re.compile(rf"{day}((t|,? +){_TIME})?", re.IGNORECASE) for day in _DAYS]
-_FORMS.append(re.compile(_TIME, re.IGNORECASE))
+_TIMED_DAYS = [rf"{day}((t|,? +){_TIME})?" for day in _DAYS]
+_WHOLE_MONTHS = (r"(?P<year>(19|20)[0-9]{2})-(?P<month>0[1-9]|1[0-2])", rf"{_MONTH}[- ](?P<year>[0-9]{{4}})")
+_FORMS = [re.compile(form, re.IGNORECASE) for form in (*_WHOLE_MONTHS, *_TIMED_DAYS, _TIME)]
 _ISO_LINES = re.compile(r"(?:(?:[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-9.]++)?)?)?\n)*+")
 _FIRST_DAY = datetime.date(1970, 1, 1).toordinal()
 SECONDS_A_DAY = 86_400
@@ -80,7 +81,7 @@ def _day(parts: dict[str, str], order: str) -> int:
     if "year" not in parts:
         return 0
     if "one" not in parts:
-        day, month = parts["day"], parts["month"]
+        day, month = parts.get("day", "1"), parts["month"]
     elif order == YEAR_FIRST:
         raise ValueError("the day can't be told from the month")
     else:

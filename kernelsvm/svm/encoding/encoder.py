@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from kernelsvm.splitting.operators import Vector
-from kernelsvm.svm.encoding.cells import STAND_INS, category_of, is_gap
+from kernelsvm.svm.encoding.cells import FLAG_DIGITS, STAND_INS, category_of, is_gap
 from kernelsvm.svm.encoding.kinds import CATEGORY, NUMBER, Kind, numbers_in
 from kernelsvm.svm.encoding.novelties import Novelties
 from kernelsvm.svm.encoding.table import Table, Words
@@ -59,6 +59,8 @@ class Categories:
         """Each cell's feature or −1, and whether it is new."""
         pool = len(self.names) if self.rare else -1
         known = dict.fromkeys(self.rare, pool) | {name: at for at, name in enumerate(self.names)}
+        if "true" in known or "false" in known:  # databases and many programs export those as digits
+            known = {digit: known[word] for word, digit in FLAG_DIGITS.items() if word in known} | known
         # What one program writes as NA or None, another holds as a gap.
         gap = next((known[name] for name in sorted(known, key=len) if _is_gap_like(name)), None)
         found = [known.get(name, gap if _is_gap_like(name) else None) for name in map(category_of, values)]

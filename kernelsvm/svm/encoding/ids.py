@@ -15,6 +15,13 @@ _ID_WORDS = frozenset({"id", "ids", "uid", "uuid", "guid", "identifier", "serial
 _NUMBER_WORDS = frozenset({"no", "nr", "num", "number", "#", "code"})
 _ROW_NAMES = frozenset({"index", "idx", "row", "rownames", "rowname", "rownum", "obs", "case", "record"})
 _JOINED_ID_OWNERS = ("row", "user", "customer", "client", "patient", "passenger", "sample", "record", "order")
+_MEASURE_WORDS = frozenset(
+    {"age", "time", "year", "month", "week", "day", "hour", "minute", "second", "duration", "dose", "price"}
+    | {"years", "months", "weeks", "days", "hours", "minutes", "seconds", "amount", "cost", "income", "score"}
+    | {"depth", "height", "length", "width", "weight", "size", "distance", "speed", "temperature", "angle"}
+    | {"mm", "cm", "km", "mg", "kg", "ms"}
+)
+"""A column so named is a measurement, even where it goes up by one in each row."""
 _NAME_WORDS = frozenset({"name", "surname", "firstname", "lastname", "email", "phone", "address", "url"})
 
 _FEWEST_ROWS = 8
@@ -60,6 +67,8 @@ def number_id(numbers: Vector, heading: Heading, position: int) -> Verdict:
     if len(numbers) < _FEWEST_ROWS or (numbers % 1).any() or numbers.min() < 0:
         return Verdict()
     title, handle = heading.title(position), heading.handle(position)
+    if not (names_of_things(title) or _MEASURE_WORDS.isdisjoint(name_words(title))):
+        return Verdict()
     if numbers[0] <= 1 and (np.diff(numbers) == 1).all():
         return Verdict(ROW_NUMBERS)
     distinct = (1 + np.count_nonzero(np.diff(np.sort(numbers)))) / len(numbers)

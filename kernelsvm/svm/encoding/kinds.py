@@ -12,10 +12,10 @@ from scipy import sparse
 from kernelsvm.errors import InputError
 from kernelsvm.splitting.operators import Vector
 from kernelsvm.svm.encoding import dates
-from kernelsvm.svm.encoding.cells import is_infinite, is_missing, is_numeric, to_numbers
+from kernelsvm.svm.encoding.cells import FLAG_DIGITS, category_of, is_infinite, is_missing, is_numeric, to_numbers
 from kernelsvm.svm.encoding.ids import EMPTY, Verdict, names_of_things, number_id, text_id
 from kernelsvm.svm.encoding.table import Table, Words
-from kernelsvm.svm.labels import unquoted
+from kernelsvm.svm.labels import listing, unquoted
 
 _LOOKED_AT = 2000
 """Distinct cells that decide a column's kind. More would find rarer strays sooner, and cost time."""
@@ -23,6 +23,8 @@ _FEW_VALUES = 20
 """Up to this many numbers may be the names of categories, as in 2, 3, 4, 5more."""
 _NO_SLIP_SHARE, _NO_SLIP_COUNT = 0.05, 5
 """Words among numbers are slips unless they fill this share of the cells, and this many."""
+_NO_NOTE_SHARE = 0.2
+"""Words without a digit, such as "tbd", are notes on a column of numbers unless they fill this share."""
 _NEARLY_ALL = 0.9
 _FIRST_ROWS = 20
 """Enough to rule out most columns as ids, without a pass over each."""
@@ -83,7 +85,7 @@ def numbers_in(table: Table, position: int, kind: Kind) -> Vector:
     if kind.name == "date":
         numbers = dates.to_days(words.values, kind.detail)[words.codes]
     elif kind == FLAG:
-        digits = [{"true": "1", "false": "0"}.get(value.lower(), value) for value in words.values]
+        digits = [FLAG_DIGITS.get(value.lower(), value) for value in words.values]
         numbers = to_numbers(digits, table.heading.decimal)[words.codes]
     else:
         numbers = to_numbers(words.values, table.heading.decimal, kind.detail)[words.codes]
@@ -143,11 +145,34 @@ def _kind_of_words(table: Table, position: int) -> Kind:
         if _holds_numbers(cells):
             numbers = to_numbers(words.values, table.heading.decimal)[words.codes]
             return NUMBER if np.isinf(numbers).any() else _kind_of_numbers(table, position, numbers)
-    return _judged(text_id(words, cells, table.heading.title(position)), CATEGORY)
+    verdict = text_id(words, cells, table.heading.title(position))
+    if not verdict.reason and position not in table.heading.nominal:
+        verdict = Verdict(doubt=_doubt_of_categories(cells, table.heading.handle(position)))
+    return _judged(verdict, CATEGORY)
+
+
+def _doubt_of_categories(cells: Counter[str], handle: str) -> str:
+    notes = _without_digits(cells)
+    if notes and 2 * sum(count for cell, count in cells.items() if is_numeric(cell)) > cells.total():
+        return (
+            f"holds numbers and words, such as {notes.most_common(1)[0][0][:40]!r}, and was taken for "
+            f"categories. Say so with --categorical {handle}, or empty those cells if they are gaps"
+        )
+    spelled: dict[str, str] = {}
+    for name in map(category_of, cells):
+        if len(name) > 2 and (other := spelled.setdefault(name.casefold(), name)) != name:
+            return f"has categories that differ only in case, and stay apart: {listing([other, name])}"
+    return ""
+
+
+def _without_digits(cells: Counter[str]) -> Counter[str]:
+    return Counter({cell: count for cell, count in cells.items() if not re.search("[0-9]", cell)})
 
 
 def _as_numbers(words: Words) -> Kind:
     cells = _some_cells(words)
+    if cells and all(cell.lower() in FLAG_DIGITS for cell in cells):
+        return FLAG
     if cells and all(map(dates.looks_like_date, cells)):
         return Kind("date", dates.order_of(list(cells)) or dates.YEAR_FIRST)
     return Kind("number", _unit_of(cells))
@@ -174,7 +199,8 @@ def _holds_numbers(cells: Counter[str]) -> bool:
     are_whole = all(cell.lstrip("+-").isdigit() for cell in numbers)
     if len(numbers) <= _FEW_VALUES:
         words_recur = words.total() >= 2 * len(words)
-        return 2 * words.total() < cells.total() and not (words_recur and are_whole)
+        are_notes = _without_digits(words) == words and words.total() < _NO_NOTE_SHARE * cells.total()
+        return 2 * words.total() < cells.total() and (are_notes or not (words_recur and are_whole))
     are_codes = len(words) > len(numbers) or (are_whole and len(words) > _FEW_VALUES)  # such as tickets
     return not are_codes
 

@@ -26,15 +26,15 @@ class Novelties:
     def add_gaps(self, heading: Heading, position: int, count: int, are_new: bool) -> None:
         self.gaps[heading.name(position)] += int(count)
         if are_new:
-            self.new_gaps[heading.name(position)] += int(count)
+            self.new_gaps[_shown(heading, position)] += int(count)
 
     def add_words(self, heading: Heading, position: int, words: Words, is_new: NDArray[np.bool_]) -> None:
         for value, count, new in zip(words.values, words.counts.tolist(), is_new.tolist(), strict=True):
             if count and is_gap(value):
                 self.add_gaps(heading, position, count, new)
             elif count and new:
-                self.unknown[heading.name(position)] += count
-                self.examples.setdefault(heading.name(position), category_of(value))
+                self.unknown[_shown(heading, position)] += count
+                self.examples.setdefault(_shown(heading, position), category_of(value))
 
     def warn(self, file: str) -> None:
         """Once, for everything."""
@@ -49,13 +49,17 @@ class Novelties:
             warn(f"{file}: {', and '.join(parts)}. Every row still gets an answer, from its other cells")
 
 
+def _shown(heading: Heading, position: int) -> str:
+    return repr(title[:60]) if (title := heading.title(position)) else heading.column(position)
+
+
 def _cells(counts: Counter[str]) -> str:
     return "1 cell has" if counts.total() == 1 else f"{counts.total():,} cells have"
 
 
 def _by_column(counts: Counter[str], examples: dict[str, str]) -> str:
     shown = [
-        f"{count:,} in {name[:60]!r}" + (f", such as {examples[name][:40]!r}" if name in examples else "")
+        f"{count:,} in {name}" + (f", such as {examples[name][:40]!r}" if name in examples else "")
         for name, count in counts.most_common(_SHOWN)
     ]
     return "; ".join(shown + [f"and in {len(counts) - _SHOWN:,} more columns"] * (len(counts) > _SHOWN))

@@ -38,7 +38,7 @@ from kernelsvm.svm.options import FitOptions
     RunOptions,
     CheckpointOptions,
     OutputOptions,
-    without=["gamma", "schedule"],
+    without=["gamma", "schedule", "learn_weights", "probabilities"],
     config=True,
 )
 def sweep_gamma(session: Session, values: dict[str, Any]) -> int:

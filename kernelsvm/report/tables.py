@@ -33,7 +33,7 @@ def run_facts(result: TrainResult) -> Table:
         (
             "model",
             f"{options.penalty} penalty, {options.loss} loss, C {options.C:g}, {kernel_of(options)}, "
-            f"{fitted.model.scaling.method} scaling" + ", weighted columns" * bool(options.column_weights),
+            f"{fitted.model.scaling.method} scaling" + ", weighted columns" * bool(options.learn_weights),
         ),
         (
             "solver",

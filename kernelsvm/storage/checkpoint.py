@@ -17,9 +17,14 @@ from kernelsvm.storage.archive import Tree, read_archive, write_archive
 from kernelsvm.storage.packing import pack, unpack
 
 FORMAT_VERSION = 2
-CHECKPOINT_NAMES = {"train": "checkpoint.h5", "tune": "checkpoint-tune.h5", "sweep": "checkpoint-sweep.h5"}
-"""Their tasks are class pairs, folds and sweep points. The refit of tune keeps train's checkpoint."""
-_SINCE_FORMAT_2 = {"kernel": "gaussian", "column_weights": None}
+CHECKPOINT_NAMES = {
+    "train": "checkpoint.h5",
+    "auto": "checkpoint-auto.h5",
+    "tune": "checkpoint-tune.h5",
+    "sweep": "checkpoint-sweep.h5",
+}
+"""Their tasks are class pairs, but folds for tune, and points for sweep. tune's refit keeps train's checkpoint."""
+_SINCE_FORMAT_2 = {"kernel": "gaussian", "learn_weights": 0, "probabilities": False, "metric": "error"}
 """What format 1 implies for the settings that it lacks."""
 
 
@@ -29,6 +34,8 @@ class Progress:
     seconds: float = 0.0
     began_in_format: int = FORMAT_VERSION
     """`--scale auto` chose differently in format 1, and a run must end on the problem that it began."""
+    learned: State = field(default_factory=dict)
+    """What came before the tasks, and decided them: the scores of a search, and column weights."""
 
 
 Keep = Callable[[Callable[[], Progress]], None]
@@ -57,6 +64,7 @@ class CheckpointFile:
             "settings": json.dumps(self.settings),
             "seconds": progress.seconds,
             "began_in_format": progress.began_in_format,
+            "learned": np.frombuffer(pack(progress.learned), np.uint8),
             "task_indices": np.array(list(progress.tasks), dtype=np.int64),
             "task_ends": np.cumsum([0, *map(len, parts)]),
             "task_states": np.frombuffer(b"".join(parts), np.uint8),
@@ -100,4 +108,4 @@ def progress_from(tree: Tree) -> Progress:
     ends = itertools.pairwise(tree["task_ends"])
     states = [unpack(tree["task_states"][start:end].tobytes()) for start, end in ends]
     tasks = dict(zip(tree["task_indices"].tolist(), states, strict=True))
-    return Progress(tasks, tree["seconds"], tree["began_in_format"])
+    return Progress(tasks, tree["seconds"], tree["began_in_format"], unpack(tree["learned"].tobytes()))

@@ -48,6 +48,8 @@ class PairResult:
         return relative_gap(self.solution.objective, self.solution.lower_bound)
 
     def is_finished(self, options: FitOptions) -> bool:
+        if options.max_steps is not None and self.run.stop_reason == "max_epochs":
+            return True
         reached = limit_reached(self.run, limits_of(options))
         return self.run.stop_reason in ("converged", "stalled") or reached in ("max_epochs", "max_time")
 

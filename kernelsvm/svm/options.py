@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from kernelsvm.declarations import Declared, byte_size, choice_setting, integer, number, positive, setting
+from kernelsvm.declarations import Declared, byte_size, choice_setting, integer, number, positive, setting, switch
 from kernelsvm.errors import InputError
 from kernelsvm.memory import default_budget
 from kernelsvm.svm.kernels import KERNELS, Kernel
@@ -57,13 +57,6 @@ def _parse_kernel(value: Any) -> str:
     return name
 
 
-def _parse_weights(value: Any) -> tuple[float, ...]:
-    try:
-        return tuple(map(positive, value.split(",") if isinstance(value, str) else value))
-    except (TypeError, ValueError):
-        raise ValueError("must be a list of positive numbers, one for each feature") from None
-
-
 _parse_coef0 = number("a finite number", lambda value: True)
 # A σ outside this range would overflow or underflow when squared.
 parse_width = number("a positive, finite number (between 1e-100 and 1e100)", lambda v: 1e-100 <= v <= 1e100)
@@ -74,8 +67,8 @@ class FitOptions(Declared):
     """None stands for "not given", which `kernelsvm.svm.solvers.resolve` needs to know."""
 
     scale: str = choice_setting("auto", ("auto", *SCALINGS), "data", "Scaling, fitted on the training data.")
-    column_weights: tuple[float, ...] | None = setting(
-        None, _parse_weights, "data", "W,W,...", "Multiply each scaled feature by its weight, as auto may."
+    learn_weights: int = setting(
+        0, integer(0), "model", "ROUNDS", "Weigh each column by how much it moves a trial model's scores."
     )
     kernel: str = setting("gaussian", _parse_kernel, "model", "|".join(KERNELS), "How alike two samples are.")
     C: float = setting(1.0, positive, "model", "C", "Weight of the loss against the penalty.")
@@ -94,6 +87,7 @@ class FitOptions(Declared):
     class_weight: str | dict[str, float] | None = setting(
         None, _parse_class_weight, "model", "balanced|LABEL=W,...", "Multiply C, class by class."
     )
+    probabilities: bool = switch("Also learn class probabilities, by cross-validation.", "model")
     solver: str = choice_setting(
         "auto",
         ("auto", *_SOLVERS),

@@ -1,7 +1,7 @@
 """The one path to a model: every class pair through an executor, with checkpoints."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,12 +18,14 @@ from kernelsvm.svm.options import FitOptions
 from kernelsvm.svm.pair import RowSource, local_rows
 from kernelsvm.svm.plain.requirements import check_memory
 from kernelsvm.svm.solvers import SOLVERS, solver_of, threads_for
+from kernelsvm.training.calibrating import Validation, calibrate
 from kernelsvm.training.resumable import ResumableFits
 from kernelsvm.training.shared import Shared
 from kernelsvm.training.side_by_side import fit_side_by_side, side_by_side
 from kernelsvm.training.solved import SolvedPairs
 from kernelsvm.training.stacked_fits import fit_stacks
 from kernelsvm.training.training_set import TrainingSet
+from kernelsvm.training.validation.column_weights import learn_weights
 from kernelsvm.training.width_notes import width_notes
 
 _WORST_FIRST: tuple[StopReason, ...] = ("interrupted", "stalled", "max_time", "max_epochs", "converged")
@@ -44,6 +46,8 @@ class Fit:
     notes: list[str]
     progress: Progress
     """Its tasks, unless all have converged, are what a later run needs in order to go on."""
+    validation: Validation | None = None
+    """It comes with probabilities."""
 
     @property
     def objective(self) -> float:
@@ -97,10 +101,14 @@ def fit(
     row_source: RowSource = local_rows,
 ) -> Fit:
     """`options` must be resolved. When the executor's monitor asks to stop, this returns the model so far."""
-    shared, is_plain = Shared(training, options, gram_source, row_source), solver_of(options).holds_gram
-    fits = ResumableFits(resume, keep, "class pairs", len(training.pairs))
-    if is_plain and executor.is_local:
+    if solver_of(options).holds_gram and executor.is_local:
         check_memory(int(training.pair_sizes.max()), options)
+    fits, unweighted = ResumableFits(resume, keep, "class pairs", len(training.pairs)), training
+    if options.learn_weights:
+        if "column_weights" not in fits.learned:
+            fits.learned["column_weights"] = learn_weights(training, options)[0]
+        training = training.weighted(fits.learned["column_weights"]).with_kernel_of(options)
+    shared = Shared(training, options, gram_source, row_source)
     with threads_for(options):
         stacked = fit_stacks(shared, executor, fits)
         left = np.ones(len(training.pairs), dtype=bool)
@@ -115,8 +123,15 @@ def fit(
     if reason == "converged" and not solved.centre_counts.all():
         whose = "the best model" if len(training.pairs) == 1 else "the best model of a class pair"
         notes.append(f"{whose} has no centres, and gives every sample the commoner class: raise -C")
+    model, validation = training.assemble(solved), None
+    if options.probabilities and reason != "interrupted":
+        fits.offer()
+        if (calibrated := calibrate(unweighted, options, executor)) is None:
+            reason = "interrupted"
+        else:
+            model, validation = replace(model, calibration=calibrated[0]), calibrated[1]
     progress = Progress(seconds=fits.seconds) if reason == "converged" else fits.progress()
-    return Fit(training.assemble(solved), options, solved, reason, list(dict.fromkeys(notes)), progress)
+    return Fit(model, options, solved, reason, list(dict.fromkeys(notes)), progress, validation)
 
 
 def _fit_pairs(

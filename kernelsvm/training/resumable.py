@@ -25,7 +25,7 @@ class ResumableFits:
         self.results = {
             index: PairResult.from_state(state) for index, state in self.states.items() if "solution" in state
         }
-        self.done = 0
+        self.learned, self.done = dict(self._earlier.learned), 0
 
     @property
     def seconds(self) -> float:
@@ -33,10 +33,13 @@ class ResumableFits:
 
     def progress(self) -> Progress:
         states: dict[int, State] = {index: snapshot() for index, snapshot in self._latest.items()}
-        return replace(self._earlier, tasks=self.states | states, seconds=self.seconds)
+        return replace(self._earlier, tasks=self.states | states, seconds=self.seconds, learned=self.learned)
 
     def note(self, index: int, snapshot: Snapshot) -> None:
         self._latest[index] = snapshot
+        self.offer()
+
+    def offer(self) -> None:
         if self._keep is not None:
             self._keep(self.progress)
 

@@ -11,7 +11,6 @@ from kernelsvm.declarations import format_size
 from kernelsvm.errors import InputError
 from kernelsvm.memory import available_memory
 from kernelsvm.splitting.operators import Vector
-from kernelsvm.svm.columns import columns_of
 from kernelsvm.svm.gram import GramSource, build_gram
 from kernelsvm.svm.kernel_matrix import KernelMatrix
 from kernelsvm.svm.kernels import Gaussian, Kernel
@@ -21,9 +20,10 @@ from kernelsvm.svm.options import FitOptions
 from kernelsvm.svm.pair import Pair, RowSource, local_rows
 from kernelsvm.svm.plain.requirements import check_blocks
 from kernelsvm.svm.samples import Indices, Samples, distinct_rows, in_best_form
-from kernelsvm.svm.scaling import FORMAT_1_AUTO, Scaling, fit_scaling, norm_ratio
+from kernelsvm.svm.scaling import FORMAT_1_AUTO, Scaling, fit_scaling
 from kernelsvm.svm.solvers import solver_of
 from kernelsvm.svm.threads import own_threads
+from kernelsvm.training.column_statistics import ColumnStatistics
 from kernelsvm.training.solved import SolvedPairs
 
 if TYPE_CHECKING:
@@ -77,24 +77,20 @@ class TrainingSet:
             check_cost(options.C * (weights * factors[targets]).max())
             unscaled = cls(samples, rows, targets, weights, factors, classes, Scaling("none"), Gaussian())
             method = FORMAT_1_AUTO if format_1 and options.scale == "auto" else options.scale
-            scaled = unscaled.scaled(method).weighted(options.column_weights)
+            scaled = unscaled.scaled(method)
             return replace(scaled, kernel=kernel) if kernel else scaled.with_kernel_of(options)
 
     def scaled(self, method: str) -> Self:
         return replace(self, scaling=fit_scaling(method, self.samples, self.rows, self.counts))
 
-    def weighted(self, column_weights: tuple[float, ...] | Vector | None) -> Self:
-        if column_weights is None:
-            return self
-        if len(column_weights) != self.samples.shape[1]:
-            raise InputError(
-                f"--column-weights has {len(column_weights):,} weights, and the samples have "
-                f"{self.samples.shape[1]:,} features"
-            )
+    def weighted(self, column_weights: Vector) -> Self:
         return self._changed(scaling=self.scaling.weighted(column_weights))
 
+    def kernel_of(self, options: FitOptions) -> Kernel:
+        return options.make_kernel(lambda: self._statistics.norm_ratio(self.scaling.factor))
+
     def with_kernel_of(self, options: FitOptions) -> Self:
-        changed = self._changed(kernel=options.make_kernel(lambda: self._norm_ratio))
+        changed = self._changed(kernel=self.kernel_of(options))
         is_bounded = changed.kernel.of_differences
         if not (is_bounded or changed.matrix(slice(None)).largest_value() < _LARGEST_KERNEL_VALUE):
             raise InputError(
@@ -117,12 +113,11 @@ class TrainingSet:
         return replace(self, rows=np.arange(len(at)), **chosen)
 
     def _changed(self, **changes: Scaling | Kernel) -> Self:
-        """A copy that keeps what is dear to compute, and still holds."""
+        """A copy that keeps what is dear to compute. A new scaling must tame the samples as the old one did."""
         copy = replace(self, **changes)  # type: ignore[arg-type]
         kept = ("tamed", "by_class", "class_sizes", "pairs", "pair_sizes")
         vars(copy).update({name: getattr(self, name) for name in kept})
-        if "scaling" not in changes and "_norm_ratio" in vars(self):
-            vars(copy)["_norm_ratio"] = self._norm_ratio
+        vars(copy)["_statistics"] = self._statistics
         return copy
 
     @cached_property
@@ -130,8 +125,13 @@ class TrainingSet:
         return self.scaling.tamed(self.samples)
 
     @cached_property
-    def _norm_ratio(self) -> float:
-        return norm_ratio(columns_of(self.tamed, self.rows, self.counts), self.scaling.factor)
+    def _statistics(self) -> ColumnStatistics:
+        return ColumnStatistics(self.tamed, self.rows, self.counts)
+
+    @property
+    def deviations(self) -> Vector:
+        """The standard deviation of each scaled column."""
+        return self._statistics.deviations * self.scaling.factor
 
     @cached_property
     def weights(self) -> Vector:

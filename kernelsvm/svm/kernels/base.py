@@ -103,6 +103,10 @@ class Kernel(ABC):
     @abstractmethod
     def diagonal(self, points: Points) -> Vector: ...
 
+    def steepness(self, left: Points, right: Points) -> NDArray[Any]:
+        """The slope of a value at z is about this times z' − z, or times z' for a kernel of products."""
+        return self.tile(left, right)
+
     def suits_float32(self, points: Points, insisted: bool) -> bool:
         return False
 

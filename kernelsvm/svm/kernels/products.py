@@ -32,6 +32,9 @@ class Linear(Kernel):
     def diagonal(self, points: Points) -> Vector:
         return 2 * points.sizes
 
+    def steepness(self, left: Points, right: Points) -> NDArray[Any]:
+        return np.ones((len(left), len(right)))
+
     def as_weights(self, centres: Samples, coef: Any) -> NDArray[np.float64] | None:
         weights = coef @ centres
         return (weights.toarray() if sparse.issparse(weights) else weights).T
@@ -68,6 +71,9 @@ class Polynomial(Kernel):
     def diagonal(self, points: Points) -> Vector:
         with np.errstate(over="ignore"):
             return (2 * points.sizes + self.coef0) ** self.degree
+
+    def steepness(self, left: Points, right: Points) -> NDArray[Any]:
+        return (_inner_products(left, right, None) + self.coef0) ** (self.degree - 1)
 
 
 def _inner_products(left: Points, right: Points, out: NDArray[Any] | None) -> NDArray[Any]:

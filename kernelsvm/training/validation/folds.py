@@ -22,7 +22,7 @@ def stratified(targets: Indices, folds: int, rng: np.random.Generator) -> Indice
 
 def dealt(training: TrainingSet, folds: int, rng: np.random.Generator) -> Held:
     """Stratified folds for merged rows. A row's copies are dealt out one by one, as separate samples would be."""
-    copies, order = _copies(training), _shuffled_by_class(training.targets, rng)
+    copies, order = copies_of(training), _shuffled_by_class(training.targets, rng)
     first = np.empty(len(order))
     first[order] = np.cumsum(copies[order]) - copies[order]
     in_fold = (copies + folds - 1 - (np.arange(folds)[:, None] - first) % folds) // folds
@@ -51,7 +51,7 @@ def _shuffled_by_class(targets: Indices, rng: np.random.Generator) -> Indices:
     return np.concatenate([rng.permutation(rows) for rows in classes])
 
 
-def _copies(training: TrainingSet) -> Vector:
+def copies_of(training: TrainingSet) -> Vector:
     """Whole-number counts are copies, in units of the class's smallest. Other counts are mere weights.
 
     A copy that stays behind vouches for the one held out, and that is only fair if it was seen separately.

@@ -22,6 +22,9 @@ class Monitor:
     def epoch(self, run: Run) -> None:
         """Progress of one class pair."""
 
+    def search(self, share: float, best: dict[str, Any] | None) -> None:
+        """Progress of a search, and the best candidate so far."""
+
     def keep(self, snapshot: Snapshot) -> None:
         """The task could resume from here."""
 

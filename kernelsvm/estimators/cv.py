@@ -1,0 +1,159 @@
+"""KernelSVCCV: `kernelsvm auto` as a scikit-learn classifier."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from kernelsvm.estimators.base import CentresEstimator
+from kernelsvm.estimators.inputs import TrainingData
+from kernelsvm.executors.base import Executor
+from kernelsvm.svm.options import FitOptions
+from kernelsvm.svm.solvers import resolve
+from kernelsvm.training.fitting import Fit, fit
+from kernelsvm.training.search.searching import SearchOptions, choose
+from kernelsvm.training.search.space import SEARCHED
+from kernelsvm.training.training_set import TrainingSet
+
+
+class KernelSVCCV(CentresEstimator):
+    """A kernel SVM that chooses its own scaling, kernel, column weights, width and C, by cross-validation.
+
+    It then fits all samples, certifies the model and calibrates its probabilities. A parameter that is
+    None is searched, and any other is held fixed.
+
+    Parameters
+    ----------
+    metric : {"error", "balanced-error", "log-loss"}, default="error"
+        What the search minimises. "balanced-error" counts every class alike, and weighs the classes in the fit.
+    budget : float, default=None
+        Seconds after which the search stops, and the best so far is fitted.
+    scale : {"auto", "standard", "mixed", "robust", "rms", "none"}, default=None
+        How the columns are scaled. Fixing it also turns off the search for column weights.
+    kernel : {"gaussian", "laplacian", "linear", "polynomial"}, default=None
+        The search tries the first two.
+    learn_weights : int, default=None
+        Rounds of weighing each column by how much it moves a trial model's scores. 0 leaves them alone.
+    C : float, default=None
+        Weight of the loss against the penalty.
+    sigma : float, default=None
+        The kernel's width, after scaling.
+    kernel_gamma : float, default=None
+        The width as scikit-learn's gamma, in place of `sigma`.
+    degree : int, default=3
+        Of the polynomial kernel.
+    coef0 : float, default=1.0
+        The polynomial kernel's constant term.
+    penalty : {"l2", "l1"}, default="l2"
+        "l2" is the classic SVM. "l1" gives a smaller model, and takes longer.
+    class_weight : "balanced" or dict, default=None
+        What C is multiplied by, class by class.
+    tol : float, default=1e-3
+        The relative gap that the final fit must reach.
+    n_jobs : int, default=None
+        Worker processes; -1 is one a core. Without them, the search uses threads.
+    random_state : int, RandomState or None, default=0
+        Seed of the folds and subsamples.
+
+    Attributes
+    ----------
+    best_params_ : dict
+        The choice. `KernelSVC(**best_params_)` fits the same model.
+    cv_results_ : dict of arrays
+        For each candidate: `params`, and each of them as `param_NAME`; the `n_samples` that it was tried on;
+        its `loss`, which the search minimises, and its `error_rate`; `mean_test_score`, which is 1 minus
+        that; and `rank_test_score`.
+    best_index_ : int or None
+        The chosen candidate's position in those, if the budget left time to score it.
+    cv_error_rate_ : float
+        The chosen model's error on folds that the search did not use.
+    best_score_ : float
+        1 minus that.
+    feature_importances_ : ndarray of shape (n_features_in_,)
+        Each input column's share in how the model's scores vary.
+    classes_ : ndarray of shape (n_classes,)
+        The labels, sorted.
+    centres_, dual_coef_, intercept_, objective_, lower_bound_, gap_, converged_, n_iter_
+        As for `KernelSVC`.
+    n_features_in_ : int
+        The number of input columns.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X had them.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from kernelsvm import KernelSVCCV
+    >>> X, y = load_wine(return_X_y=True)
+    >>> model = KernelSVCCV().fit(X[::2], y[::2])
+    >>> model.score(X[1::2], y[1::2]) > 0.9
+    True
+    >>> model.predict_proba(X[:5]).shape
+    (5, 3)
+    """
+
+    __module__ = "kernelsvm"
+
+    def __init__(
+        self,
+        *,
+        metric: str = "error",
+        budget: float | None = None,
+        scale: str | None = None,
+        kernel: str | None = None,
+        learn_weights: int | None = None,
+        C: float | None = None,
+        sigma: float | None = None,
+        kernel_gamma: float | None = None,
+        degree: int = 3,
+        coef0: float = 1.0,
+        penalty: str = "l2",
+        class_weight: str | Mapping[Any, float] | None = None,
+        tol: float = 1e-3,
+        n_jobs: int | None = None,
+        random_state: int | np.random.RandomState | None = 0,
+    ) -> None:
+        self.metric, self.budget, self.scale, self.kernel = metric, budget, scale, kernel
+        self.learn_weights, self.C, self.sigma, self.kernel_gamma = learn_weights, C, sigma, kernel_gamma
+        self.degree, self.coef0, self.penalty, self.class_weight = degree, coef0, penalty, class_weight
+        self.tol, self.n_jobs, self.random_state = tol, n_jobs, random_state
+
+    def _train(self, data: TrainingData, executor: Executor) -> Fit:
+        values = {name: value for name, value in self._settings(data).items() if value is not None}
+        search = SearchOptions.pick(values)
+        given = search.applied_to(FitOptions.pick(values))
+        training = TrainingSet.prepare(data.samples, data.targets, data.classes, resolve(given), data.weights)
+        choice, progress = choose(training, given, values.keys() & SEARCHED, search, executor)
+        assert choice is not None  # nothing asks this search to stop
+        fitted = fit(choice.training, choice.options, executor, resume=progress)
+        assert fitted.validation is not None
+
+        self.best_params_ = self._parameters_of(fitted.options)
+        self.cv_results_ = _results(choice.candidates)
+        self.best_index_ = choice.candidates.index(choice.best) if choice.best in choice.candidates else None
+        self.cv_error_rate_ = fitted.validation.error_rate
+        self.best_score_ = 1 - self.cv_error_rate_
+        shares = choice.importances(fitted)
+        self.feature_importances_ = np.bincount(data.schema.input_of_feature, shares, self.n_features_in_)
+        return fitted
+
+    def _parameters_of(self, options: FitOptions) -> dict[str, Any]:
+        names = *SEARCHED, "penalty", *(("degree", "coef0") if self.kernel else ()), "tol"
+        chosen = {name: getattr(options, name) for name in names} | {"random_state": options.seed}
+        chosen |= {"class_weight": self.class_weight or options.class_weight, "probability": True}
+        return {name: value for name, value in chosen.items() if value is not None}
+
+
+def _results(candidates: list[dict[str, Any]]) -> dict[str, Any]:
+    names = "scale", "kernel", "learn_weights", "sigma", "C", "penalty"
+    columns = {key: np.array([c[key] for c in candidates]) for key in (*names, "samples", "loss", "error_rate")}
+    order = np.lexsort((columns["loss"], -columns["samples"]))
+    return {
+        "params": [{name: candidate[name] for name in names} for candidate in candidates],
+        **{f"param_{name}": columns[name] for name in names},
+        "n_samples": columns["samples"],
+        "loss": columns["loss"],
+        "error_rate": columns["error_rate"],
+        "mean_test_score": 1 - columns["error_rate"],
+        "rank_test_score": np.argsort(order) + 1,
+    }

@@ -10,10 +10,20 @@ from kernelsvm.errors import DivergenceError, InputError, KernelSVMWarning
 from kernelsvm.version import __version__
 
 if TYPE_CHECKING:
+    from kernelsvm.estimators.cv import KernelSVCCV
     from kernelsvm.estimators.kernel_svc import KernelSVC, load
     from kernelsvm.estimators.svc.estimator import SVC
 
-__all__ = ["SVC", "DivergenceError", "InputError", "KernelSVC", "KernelSVMWarning", "__version__", "load"]
+__all__ = [
+    "SVC",
+    "DivergenceError",
+    "InputError",
+    "KernelSVC",
+    "KernelSVCCV",
+    "KernelSVMWarning",
+    "__version__",
+    "load",
+]
 
 _ESTIMATOR_MODULES = {
     "SVC": "svc.estimator",

@@ -1,7 +1,6 @@
 """`kernelsvm train` as a scikit-learn classifier, and any saved model as one."""
 
 import os
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -84,8 +83,8 @@ default="auto"
         Seed of every random choice.
     step_size : float or "auto", default=None
         A step option: the step size of the plain solvers. "auto" finds a safe one.
-    column_weights : sequence of float, default=None
-        What each scaled feature is multiplied by.
+    learn_weights : int, default=0
+        Rounds of weighing each column by how much it moves a trial model's scores, before the fit.
     probability : bool, default=False
         Whether to calibrate on out-of-fold scores, for `predict_proba`. The model then predicts its most
         probable class.
@@ -157,7 +156,7 @@ default="auto"
         n_jobs: int | None = None,
         random_state: Any = 0,
         step_size: float | str | None = None,
-        column_weights: Sequence[float] | None = None,
+        learn_weights: int = 0,
         probability: bool = False,
     ) -> None:
         self.C = C
@@ -175,7 +174,7 @@ default="auto"
         self.init = init
         self.dtype, self.max_time, self.max_epochs, self.memory = dtype, max_time, max_epochs, memory
         self.n_jobs, self.random_state = n_jobs, random_state
-        self.step_size, self.column_weights, self.probability = step_size, column_weights, probability
+        self.step_size, self.learn_weights, self.probability = step_size, learn_weights, probability
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:

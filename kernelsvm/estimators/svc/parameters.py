@@ -153,7 +153,7 @@ def solver_settings(svc: Any, data: TrainingData) -> dict[str, Any]:
         "max_epochs": sys.maxsize,  # without it, the default limits would apply
         "max_steps": None if svc.max_iter < 0 else max(1, int(svc.max_iter)),
         "memory": _memory(svc.cache_size),
-        **({"probabilities": True} if is_calibrated else {}),
+        "probabilities": is_calibrated,
         "seed": seed_of(svc.random_state) if is_calibrated and svc.random_state is not None else 0,
     }
 

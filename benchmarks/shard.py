@@ -24,7 +24,7 @@ from kernelsvm.svm.options import FitOptions
 from kernelsvm.svm.solvers import resolve
 from kernelsvm.training.fitting import Fit, fit
 from kernelsvm.training.shard_worker import most_held
-from kernelsvm.training.sharding import sharded
+from kernelsvm.training.sharding import sharded_rows
 from kernelsvm.training.training_set import TrainingSet
 
 SAMPLES = 200_000
@@ -94,8 +94,8 @@ def measure(training: TrainingSet, cluster: tuple[str, int] | None) -> Measured:
             return Measured(time.perf_counter() - began, fitted)
         address, workers = cluster
         with ClusterExecutor(Monitor(), np.inf, address) as executor:
-            here, rows = sharded(executor, OPTIONS)
-            fitted = fit(training, OPTIONS, here, row_source=rows)
+            rows = sharded_rows(executor, OPTIONS)
+            fitted = fit(training, OPTIONS, executor, row_source=rows)
             seconds, traffic = time.perf_counter() - began, replace(executor.crew.traffic)
             held = executor.crew.run(most_held, dict.fromkeys(range(workers), ())).values()
     return Measured(seconds, fitted, workers, traffic, max(held))

@@ -3,6 +3,7 @@
 import csv
 import dataclasses
 import functools
+import io
 import math
 import numbers
 import os
@@ -58,6 +59,25 @@ class Declared:
     @property
     def settings(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.declarations()}
+
+    def flags(self) -> list[str]:
+        """The words of a command line that gives the settings which differ from their defaults."""
+        words = []
+        for name, declaration in self.declarations().items():
+            if (value := getattr(self, name)) != declaration.default and declaration.group != "argument":
+                words += [declaration.flag, _spelled(value)] if declaration.metavar else [declaration.flag]
+        return words
+
+
+def _spelled(value: Any) -> str:
+    if isinstance(value, dict):
+        return ",".join(f"{key}={_spelled(entry)}" for key, entry in value.items())
+    if isinstance(value, tuple):
+        csv.writer(line := io.StringIO(), lineterminator="").writerow(map(_spelled, value))
+        return line.getvalue()
+    return (
+        repr(value).removesuffix(".0") if isinstance(value, float) else "tab" if value == "\t" else str(value)
+    )
 
 
 @functools.cache

@@ -15,13 +15,20 @@ from kernelsvm.report.terminal import discard
 from kernelsvm.version import __version__
 
 
+class _InGivenOrder(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
 @click.group(
+    cls=_InGivenOrder,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     commands=[
+        training.auto,
         training.train,
-        training.tune,
-        applying.evaluate,
         applying.predict,
+        applying.evaluate,
+        training.tune,
         experimenting.sweep_gamma,
         experimenting.batch,
         cache.cache,
@@ -29,9 +36,9 @@ from kernelsvm.version import __version__
 )
 @click.version_option(__version__, prog_name="kernelsvm", message="%(prog)s %(version)s")
 def cli() -> None:
-    """Gaussian-kernel SVMs, with a proof of how near the optimum each model is.
+    """Kernel SVM classifiers, with a proof of how near the optimum each model is.
 
-    Try `kernelsvm train`, which uses bundled MNIST digits, or `kernelsvm train mydata.csv`.
+    Start with `kernelsvm auto mydata.csv`, or with `kernelsvm train`, which uses bundled MNIST digits.
     """
 
 
@@ -40,7 +47,7 @@ def run(arguments: Sequence[str] | None, signals: Signals) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     session = Session(signals)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), session.showing_notes():
         warnings.simplefilter("always", KernelSVMWarning)
         warnings.showwarning = session.show_warning
         try:

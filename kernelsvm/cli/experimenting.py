@@ -11,6 +11,7 @@ from kernelsvm.commands.batch import Batch
 from kernelsvm.commands.batch_plan import read_plan
 from kernelsvm.commands.config import overridden
 from kernelsvm.commands.data import load_split
+from kernelsvm.commands.resuming import take_up
 from kernelsvm.commands.run_folder import check_vacant, claimed
 from kernelsvm.commands.settings import (
     CheckpointOptions,
@@ -20,7 +21,7 @@ from kernelsvm.commands.settings import (
     RunOptions,
     SweepOptions,
 )
-from kernelsvm.commands.sweep import sweep, sweep_checkpoint, sweep_options
+from kernelsvm.commands.sweep import sweep, sweep_checkpoint, sweep_options, sweep_settings
 from kernelsvm.errors import warn
 from kernelsvm.report import tables
 from kernelsvm.report.batch_files import batch_summary, write_batch
@@ -40,6 +41,7 @@ from kernelsvm.svm.options import FitOptions
     OutputOptions,
     without=["gamma", "schedule", "learn_weights", "probabilities"],
     config=True,
+    common=("gammas", "schedules", "max_time", "max_epochs", "out"),
 )
 def sweep_gamma(session: Session, values: dict[str, Any]) -> int:
     """Run step sizes against schedules, under equal budgets.
@@ -52,10 +54,14 @@ def sweep_gamma(session: Session, values: dict[str, Any]) -> int:
     run, grid, keeping = RunOptions.pick(values), SweepOptions.pick(values), CheckpointOptions.pick(values)
     _note_races(run, options.max_time is not None and not grid.share_cores)
     with claimed(run, "sweep", keeping.resume) as folder, session.working(run, keeping) as executor:
-        split = load_split(data, options.seed, run.cache.folder)
+        split = load_split(data, options.seed, run.cache.folder, folder if keeping.resume else None)
+        asked = {"command": "sweep"} | sweep_settings(data, options, grid)
+        if (earlier := take_up(folder, asked, split, keeping.resume)) is not None:
+            terminal.result(earlier)
+            return 0
         checkpoint = sweep_checkpoint(folder, split, options, grid, keeping.checkpoint_every)
         with session.signals.deferred():
-            result = sweep(data, split, options, grid, executor, run.gram_source, checkpoint, keeping.resume)
+            result = sweep(data, split, options, grid, executor, run.gram_source, checkpoint)
             write_sweep(folder, result, not run.no_report)
             if not result.interrupted:
                 checkpoint.discard()
@@ -70,7 +76,7 @@ def sweep_gamma(session: Session, values: dict[str, Any]) -> int:
     )
 
 
-@command("batch", RunOptions, RaceOptions, CheckpointOptions, OutputOptions)
+@command("batch", RunOptions, RaceOptions, CheckpointOptions, OutputOptions, common=("out", "jobs", "force"))
 @click.argument("file", metavar="CONFIG")
 def batch(session: Session, values: dict[str, Any], file: str) -> int:
     """Run many fits from one TOML file, and compare them.
@@ -81,7 +87,7 @@ def batch(session: Session, values: dict[str, Any], file: str) -> int:
     terminal, plan = session.configure(values), read_plan(Path(file))
     values = overridden(plan.settings, values)
     run, share_cores = RunOptions.pick(values), RaceOptions.pick(values).share_cores
-    _note_races(run, not share_cores and any(planned.options.max_time for planned in plan.runs))
+    _note_races(run, not share_cores and any(planned.is_timed for planned in plan.runs))
     folder = Path(run.out or f"runs/batch-{plan.path.stem}").expanduser()
     if not run.force:
         check_vacant(folder)  # of another command's run; a batch keeps its own below runs/

@@ -1,6 +1,7 @@
 """What one invocation's commands share: the terminal, the signals and the executor."""
 
 import contextlib
+import logging
 import shlex
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -12,6 +13,16 @@ from kernelsvm.executors import open_executor
 from kernelsvm.executors.base import Executor
 from kernelsvm.report.progress import ProgressDisplay
 from kernelsvm.report.terminal import Terminal
+
+
+class _Notes(logging.Handler):
+    def __init__(self, terminal: Terminal) -> None:
+        super().__init__()
+        self._terminal = terminal
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not self._terminal.quiet:
+            self._terminal.message("Note", record.getMessage(), "bold")
 
 
 class Session:
@@ -28,6 +39,19 @@ class Session:
         if (text := str(message)) not in self._shown:
             self._shown.add(text)
             self.terminal.message("Warning", text, "bold yellow")
+
+    @contextlib.contextmanager
+    def showing_notes(self) -> Iterator[None]:
+        """Those of `announce`."""
+        logger, handler = logging.getLogger("kernelsvm"), _Notes(self.terminal)
+        level = logger.level
+        logger.setLevel(logging.INFO)
+        logger.addHandler(handler)
+        try:
+            yield
+        finally:
+            logger.removeHandler(handler)
+            logger.setLevel(level)
 
     @contextlib.contextmanager
     def working(self, options: RunOptions, keeping: CheckpointOptions) -> Iterator[Executor]:

@@ -1,11 +1,14 @@
-"""train and tune."""
+"""auto, train and tune."""
 
-from dataclasses import replace
+import shlex
 from typing import Any
 
 from kernelsvm.cli.options import command
 from kernelsvm.cli.session import Session
 from kernelsvm.commands.data import load_split
+from kernelsvm.commands.jobs import job_for
+from kernelsvm.commands.request import Request
+from kernelsvm.commands.resuming import take_up
 from kernelsvm.commands.run_folder import claimed
 from kernelsvm.commands.settings import (
     CheckpointOptions,
@@ -13,80 +16,99 @@ from kernelsvm.commands.settings import (
     Gates,
     OutputOptions,
     RunOptions,
+    ShardOptions,
     TuneOptions,
 )
-from kernelsvm.commands.train import TrainJob, run_job
-from kernelsvm.commands.tune import cross_validate, search_checkpoint
-from kernelsvm.report import tables
+from kernelsvm.commands.train import Means
+from kernelsvm.readers.sources import is_named
 from kernelsvm.report.run_files import write_run
-from kernelsvm.storage.checkpoint import CHECKPOINT_NAMES
+from kernelsvm.report.run_tables import terminal_parts
 from kernelsvm.svm.options import FitOptions
-from kernelsvm.svm.solvers import resolve, warn_of_idle_options
+from kernelsvm.svm.pair import local_rows
+from kernelsvm.training.search.searching import SearchOptions
+from kernelsvm.training.sharding import sharded_rows
 
-_SETTINGS = DataOptions, FitOptions, Gates, RunOptions, CheckpointOptions, OutputOptions
+_SETTINGS = DataOptions, FitOptions, Gates, RunOptions, ShardOptions, CheckpointOptions, OutputOptions
 
 
-@command("train", *_SETTINGS, config=True)
-def train(session: Session, values: dict[str, Any]) -> int:
-    """Fit a classifier, report on it and save it.
+@command(
+    "auto",
+    SearchOptions,
+    *_SETTINGS,
+    config=True,
+    common=("label", "ignore", "test", "metric", "budget", "out", "json"),
+    defaults=dict.fromkeys(("scale", "kernel", "learn_weights", "C", "sigma"), "searched")
+    | {"penalty": "l2"},
+)
+def auto(session: Session, values: dict[str, Any]) -> int:
+    """Find a good classifier for your data, and save it.
 
-    DATA is a CSV, TSV, LIBSVM, .npz, HDF5 or .mat file, a folder of IDX files, or a name: mnist-4-5 (the
-    default), digits or mnist.
+    DATA is a table (CSV, TSV, ARFF, Excel, OpenDocument or Parquet), a LIBSVM, .npz, HDF5 or .mat file, a
+    folder of IDX files, or a name: mnist-4-5, digits or mnist.
+
+    Cross-validation on the training samples chooses the scaling, the kernel, column weights, the kernel's
+    width and C. Whatever you set yourself is not searched. The model comes with probabilities.
     """
-    return _train(session, values, None)
+    return _carry_out(session, "auto", values)
 
 
-@command("tune", TuneOptions, *_SETTINGS, config=True)
+@command(
+    "train",
+    *_SETTINGS,
+    config=True,
+    common=("label", "ignore", "test", "penalty", "C", "sigma", "out", "json"),
+)
+def train(session: Session, values: dict[str, Any]) -> int:
+    """Fit a classifier with the settings you give, and save it.
+
+    DATA is a table (CSV, TSV, ARFF, Excel, OpenDocument or Parquet), a LIBSVM, .npz, HDF5 or .mat file, a
+    folder of IDX files, or a name: mnist-4-5 (the default), digits or mnist.
+    """
+    return _carry_out(session, "train", values)
+
+
+@command(
+    "tune",
+    TuneOptions,
+    *_SETTINGS,
+    config=True,
+    common=("label", "test", "penalty", "C_grid", "sigma_grid", "out", "json"),
+)
 def tune(session: Session, values: dict[str, Any]) -> int:
-    """Choose C and sigma by cross-validation, then refit.
+    """Choose C and sigma from a grid by cross-validation, then refit.
 
     DATA is as for train. The test samples play no part in the choice. -C or --sigma holds that value fixed.
     """
-    options = FitOptions.pick(values)
-    for names, grid, fixed in (
-        ({"C"}, "C_grid", options.C),
-        ({"sigma", "kernel_gamma"}, "sigma_grid", options.kernel_width),
-    ):
-        if names & values.keys():
-            values.setdefault(grid, (fixed,))
-    return _train(session, values, TuneOptions.pick(values))
+    return _carry_out(session, "tune", values)
 
 
-def _train(session: Session, values: dict[str, Any], grid: TuneOptions | None) -> int:
-    terminal = session.configure(values)
-    data = DataOptions.pick(values)
-    warn_of_idle_options(given := FitOptions.pick(values))
-    options = resolve(given)
+def _carry_out(session: Session, name: str, values: dict[str, Any]) -> int:
+    terminal, request = session.configure(values), Request.of(name, values)
     run, keeping, gates = RunOptions.pick(values), CheckpointOptions.pick(values), Gates.pick(values)
-    with (
-        claimed(run, "tune" if grid else "train", keeping.resume) as folder,
-        session.working(run, keeping) as executor,
-    ):
-        split, search, resume = load_split(data, options.seed, run.cache.folder), None, keeping.resume
+    with claimed(run, name, keeping.resume) as folder, session.working(run, keeping) as executor:
+        rows = sharded_rows(executor, request.options) if ShardOptions.pick(values).shard else local_rows
+        split = load_split(
+            request.data, request.options.seed, run.cache.folder, folder if keeping.resume else None
+        )
+        if (earlier := take_up(folder, request.asked, split, keeping.resume)) is not None:
+            terminal.result(earlier)
+            return session.gate(gates.failures(earlier))
         with session.signals.deferred():
-            if grid is not None:
-                folds = search_checkpoint(folder, split, options, grid)
-                if not resume:  # of a run that --force replaces; this run's refit must not take it up
-                    (folder / CHECKPOINT_NAMES["train"]).unlink(missing_ok=True)
-                if (search := cross_validate(split, options, grid, executor, folds, resume)) is None:
-                    return session.paused("the finished folds were saved", folder)
-                best = search.cell(*search.best)
-                options = replace(options, C=best["C"], sigma=best["sigma"])
-            job = TrainJob(data, options, split)
-            checkpoint = job.checkpoint_in(folder, keeping.checkpoint_every)
-            result = run_job(job, executor, run.gram_source, checkpoint, resume and checkpoint.path.exists())
-            interrupted = result.fit.stop_reason == "interrupted"
-            write_run(result, not (run.no_report or interrupted), search)
-            if search is not None and result.fit.converged:
-                folds.discard()
-    quality = result.quality
-    terminal.result(
-        result.summary() | (search.summary() if search else {}),
-        *([tables.search_table(search)] if search else []),
-        tables.run_facts(result),
-        tables.confusion(quality.test or quality.train, "test" if quality.test else "train"),
-        f"Saved in {folder}" + ("" if run.no_report or interrupted else ", with report.html"),
-    )
-    if interrupted:
+            means = Means(executor, run.gram_source, rows)
+            if (result := job_for(request, split).run(means, folder, keeping.checkpoint_every)) is None:
+                return session.paused("the finished folds were saved", folder)
+            write_run(result, has_report := not (run.no_report or result.is_interrupted))
+    saved = f"Saved in {folder}" + ", with report.html" * has_report
+    terminal.result(result.summary(), *terminal_parts(result), saved, *_pointer_to_auto(request))
+    if result.is_interrupted:
         return session.paused("the best model so far and a checkpoint were saved", folder)
     return session.gate(gates.failures(result.summary()))
+
+
+def _pointer_to_auto(request: Request) -> list[str]:
+    data = request.data.data
+    if request.command != "train" or request.fixed & {"C", "sigma", "kernel_gamma"} or is_named(data):
+        return []
+    return [
+        f"C and sigma were left at 1. To have them chosen for this data, run: kernelsvm auto {shlex.quote(data)}"
+    ]

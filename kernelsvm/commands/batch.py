@@ -1,7 +1,6 @@
 """batch: many runs through one executor. A failure stays within its run, and finished work is kept."""
 
 import itertools
-import json
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -9,20 +8,22 @@ from typing import Any, Literal
 
 from kernelsvm.commands.batch_plan import Plan, PlannedRun
 from kernelsvm.commands.data import Split, load_split
+from kernelsvm.commands.data import _format_1_fingerprint as format_1_fingerprint
+from kernelsvm.commands.jobs import job_for
+from kernelsvm.commands.resuming import finished_summary
 from kernelsvm.commands.run_folder import read_summary
 from kernelsvm.commands.settings import DataOptions, RunOptions
-from kernelsvm.commands.train import TrainJob, TrainResult, finish
+from kernelsvm.commands.train import Means, Trained, TrainJob, TrainResult
 from kernelsvm.errors import DivergenceError, InputError, quietly, warn
 from kernelsvm.executors.base import Executor
 from kernelsvm.monitor import Monitor
 from kernelsvm.storage.atomic import make_writable_folder, write_failure
 from kernelsvm.storage.checkpoint import CheckpointFile, Progress
-from kernelsvm.storage.model_file import load_model
 from kernelsvm.svm.gram import GramSource
-from kernelsvm.training.fitting import Fit
 
 Status = Literal["ok", "skipped", "gate_failed", "failed", "interrupted", "not_run"]
-_DataKey = tuple[DataOptions, int]
+_DataKey = tuple[DataOptions, int, str | None]
+_Fitted = Trained | Progress | Exception
 
 
 @dataclass(frozen=True)
@@ -61,15 +62,17 @@ class Batch:
             if executor.monitor.stop_requested():
                 return
             try:
-                job = TrainJob(planned.data, planned.options, self._split(planned))
-                if (summary := self._finished(planned, job)) is not None:
+                job, folder = job_for(planned.request, self._split(planned)), self._folder_of(planned)
+                if not self.options.force and (
+                    summary := finished_summary(folder, job.request.asked, job.split)
+                ):
                     self._judge(planned, summary, "skipped")
                     continue
-                waiting.append((planned, job, job.checkpoint_in(self._folder_of(planned), checkpoint_every)))
+                waiting.append((planned, job, job.checkpoint_in(folder, checkpoint_every)))
             except InputError as error:
                 self._conclude(planned, "failed", message=str(error))
-        timed = [entry for entry in waiting if entry[0].options.max_time is not None and not share_cores]
-        untimed = [entry for entry in waiting if entry[0].options.max_time is None or share_cores]
+        timed = [entry for entry in waiting if entry[0].is_timed and not share_cores]
+        untimed = [entry for entry in waiting if not entry[0].is_timed or share_cores]
         self._execute(executor, untimed, exclusive=False)
         self._execute(executor, timed, exclusive=True)
 
@@ -98,9 +101,7 @@ class Batch:
             self._store(*runs[index], fitted)
             self._report_progress(executor.monitor)
 
-    def _store(
-        self, planned: PlannedRun, job: TrainJob, checkpoint: CheckpointFile, fitted: Fit | Exception
-    ) -> None:
+    def _store(self, planned: PlannedRun, job: TrainJob, checkpoint: CheckpointFile, fitted: _Fitted) -> None:
         if isinstance(fitted, Exception):
             if isinstance(fitted, DivergenceError):
                 checkpoint.discard()
@@ -108,9 +109,12 @@ class Batch:
             return
         try:
             with quietly() as caught:
-                result = finish(job, fitted, checkpoint)
+                result = job.finish(fitted, checkpoint)
+            if result is None:
+                self._conclude(planned, "interrupted")
+                return
             for warning in caught:
-                if str(warning.message) != fitted.shortfall:  # the table shows every gap
+                if str(warning.message) != result.fit.shortfall:  # the table shows every gap
                     warn(f"{planned.name}: {warning.message}")
             self.write_run(result)
         except InputError as error:
@@ -119,31 +123,13 @@ class Batch:
             self._judge(planned, result.summary(), "ok")
 
     def _split(self, planned: PlannedRun) -> Split:
-        key = planned.data, planned.options.seed
-        if key not in self._splits:
-            split = load_split(planned.data, planned.options.seed, self.options.cache.folder)
+        data, seed, folder = planned.request.data, planned.request.options.seed, self._folder_of(planned)
+        begun = None if self.options.force else format_1_fingerprint(folder)
+        if (key := (data, seed, begun)) not in self._splits:
+            split = load_split(data, seed, self.options.cache.folder, folder if begun else None)
             same = (other for other in self._splits.values() if _is_same(other, split))
             self._splits[key] = next(same, split)  # equal data is held, and travels, once
         return self._splits[key]
-
-    def _finished(self, planned: PlannedRun, job: TrainJob) -> dict[str, Any] | None:
-        """The summary of an earlier run with the same settings and data, if its model is intact."""
-        folder = self._folder_of(planned)
-        record = read_summary(folder)
-        if self.options.force or record is None or record.get("stop_reason") == "interrupted":
-            return None
-        try:
-            # The fingerprint stands for the paths, so that a batch can be moved with its results.
-            stored, wanted = record["settings"], json.loads(json.dumps(job.settings))
-            same = all(
-                stored.get(name) == value for name, value in wanted.items() if name not in ("data", "test")
-            )
-            same &= record["data_fingerprint"] == job.split.fingerprints
-            same &= record["model_checksum"] == load_model(folder)[1]
-        except (InputError, KeyError):
-            return None
-        provenance = ("settings", "data_fingerprint", "model_checksum", "versions")
-        return {key: value for key, value in record.items() if key not in provenance} if same else None
 
     def _clear_the_way(self, checkpoint: CheckpointFile) -> Progress | None:
         """What an unfinished run can resume from. An earlier run that can't be continued is moved aside."""
@@ -197,11 +183,11 @@ class _Task:
     resume: Progress | None
 
 
-def _fit_run(shared: tuple[list[Split], GramSource], task: _Task, monitor: Monitor) -> Fit | Exception:
+def _fit_run(shared: tuple[list[Split], GramSource], task: _Task, monitor: Monitor) -> _Fitted:
     """The fit, or why it failed."""
-    job = TrainJob(task.planned.data, task.planned.options, shared[0][task.split])
+    job = job_for(task.planned.request, shared[0][task.split])
     try:
-        return job.fit(Executor(monitor), shared[1], monitor.keep, task.resume)
+        return job.fit(Means(Executor(monitor), shared[1]), monitor.keep, task.resume)
     except (InputError, DivergenceError) as error:
         return error
     except Exception as error:  # whatever it is, it must not stop the other runs

@@ -8,12 +8,24 @@ from pathlib import Path
 from typing import Any
 
 from kernelsvm.commands.config import overridden, parse_table, read_toml, unknown_key
+from kernelsvm.commands.request import Request
 from kernelsvm.commands.settings import DataOptions, Gates, RaceOptions, RunOptions
+from kernelsvm.declarations import Declared, choice_setting
 from kernelsvm.errors import InputError
 from kernelsvm.svm.options import FitOptions
-from kernelsvm.svm.solvers import resolve
+from kernelsvm.training.search.searching import SearchOptions
 
-_OF_A_RUN = DataOptions.declarations() | FitOptions.declarations() | Gates.declarations()
+
+@dataclass(frozen=True)
+class _RunKind(Declared):
+    command: str = choice_setting("train", ("train", "auto"), "run", "What a run does.")
+
+
+_OF_A_RUN = {
+    name: declaration
+    for settings in (_RunKind, DataOptions, FitOptions, SearchOptions, Gates)
+    for name, declaration in settings.declarations().items()
+}
 _OF_THE_BATCH = RunOptions.declarations() | RaceOptions.declarations()
 _MOST_RUNS = 10_000
 
@@ -21,9 +33,13 @@ _MOST_RUNS = 10_000
 @dataclass(frozen=True)
 class PlannedRun:
     name: str
-    data: DataOptions
-    options: FitOptions
+    request: Request
     gates: Gates
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether its result depends on how fast it runs."""
+        return bool(self.request.options.max_time or getattr(self.request.search, "budget", None))
 
     @property
     def folder_name(self) -> str:
@@ -102,9 +118,12 @@ def _expand(
         full_name = ",".join(stem + [f"{key}={_spelled(value)}" for key, value in chosen.items()])
         values = overridden(overridden(shared, own), parse_table(chosen, _OF_A_RUN, path, f"{path}, matrix"))
         try:
-            yield PlannedRun(
-                full_name, DataOptions.pick(values), resolve(FitOptions.pick(values)), Gates.pick(values)
-            )
+            command = _RunKind.pick(values).command
+            if command != "auto" and (
+                idle := sorted((own.keys() | chosen.keys()) & SearchOptions.declarations().keys())
+            ):
+                raise InputError(f'{idle[0]} is for a search; add command = "auto"')
+            yield PlannedRun(full_name, Request.of(command, values), Gates.pick(values))
         except InputError as error:
             raise InputError(f"{path}, run {full_name!r}: {error}") from None
 

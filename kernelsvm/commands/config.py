@@ -10,6 +10,7 @@ from typing import Any
 from kernelsvm.commands.settings import SweepOptions, TuneOptions
 from kernelsvm.declarations import Declaration
 from kernelsvm.errors import InputError, warn
+from kernelsvm.training.search.searching import SearchOptions
 
 _RIVALS = (("sigma", "kernel_gamma"), ("test", "test_fraction"), ("jobs", "scheduler"))
 """Pairs of settings for one thing, so that either one overrides both."""
@@ -41,7 +42,7 @@ def read_config(path: Path, declarations: Mapping[str, Declaration]) -> dict[str
     values: dict[str, Any] = {}
     if table.keys() & {"runs", "matrix", "defaults"}:
         raise InputError(f"{path}: this is a batch file; run it with kernelsvm batch")
-    of_one_command = SweepOptions.declarations() | TuneOptions.declarations()
+    of_one_command = SweepOptions.declarations() | TuneOptions.declarations() | SearchOptions.declarations()
     known = {**of_one_command, **declarations}
     for group in sorted({declaration.group for declaration in known.values()}):
         if isinstance(table.get(group), dict):

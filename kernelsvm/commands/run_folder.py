@@ -15,6 +15,18 @@ from kernelsvm.storage.checkpoint import CHECKPOINT_NAMES
 from kernelsvm.storage.model_file import MODEL_NAME
 
 SUMMARY_NAME = "summary.json"
+_RESULT_NAMES = (
+    *(
+        SUMMARY_NAME,
+        "report.html",
+        "trace.csv",
+        "misclassified.csv",
+        "candidates.csv",
+        "tune.csv",
+        "heatmap.png",
+    ),
+    *("sweep.csv", "step-sizes.png", "schedules.png"),
+)
 
 
 @contextlib.contextmanager
@@ -24,10 +36,6 @@ def claimed(options: RunOptions, command: str, resume: bool = False) -> Iterator
         raise InputError("--resume needs --out, the folder of the run to continue, and excludes --force")
     folder = _new_folder(command) if options.out is None else Path(options.out).expanduser()
     is_new = options.out is None or not folder.exists()
-    if resume and not (folder / CHECKPOINT_NAMES[command]).exists():
-        summary = read_summary(folder)
-        why = "its run is complete" if summary and not _has_checkpoint(folder) else "start without --resume"
-        raise InputError(f"{folder}: holds no checkpoint of {command} to resume from; {why}")
     if not (resume or options.force):
         check_vacant(folder)
     make_writable_folder(folder)
@@ -40,6 +48,26 @@ def claimed(options: RunOptions, command: str, resume: bool = False) -> Iterator
                 empty.rmdir()
 
 
+def clear_results(folder: Path) -> None:
+    """All but the model. The summary goes first, so that the folder never passes for complete with two runs' files."""
+    for name in _RESULT_NAMES:
+        (folder / name).unlink(missing_ok=True)
+
+
+def discard_checkpoints(folder: Path) -> None:
+    for name in CHECKPOINT_NAMES.values():
+        (folder / name).unlink(missing_ok=True)
+
+
+def checkpointed_commands(folder: Path) -> list[str]:
+    found = [command for command, name in CHECKPOINT_NAMES.items() if (folder / name).exists()]
+    return ["tune"] if "tune" in found else found  # its refit keeps train's
+
+
+def is_interrupted(summary: dict[str, Any]) -> bool:
+    return bool(summary.get("stop_reason") == "interrupted" or summary.get("interrupted"))
+
+
 def read_summary(folder: Path) -> dict[str, Any] | None:
     try:
         summary = json.loads((folder / SUMMARY_NAME).read_bytes())
@@ -50,19 +78,19 @@ def read_summary(folder: Path) -> dict[str, Any] | None:
 
 def check_vacant(folder: Path) -> None:
     summary = read_summary(folder)
-    unfinished = summary is None or summary.get("stop_reason") == "interrupted" or summary.get("interrupted")
-    if unfinished and _has_checkpoint(folder):
+    if (summary is None or is_interrupted(summary)) and checkpointed_commands(folder):
         raise InputError(
             f"{folder}: holds an interrupted run; continue it with --resume, or overwrite it with --force"
         )
-    if (folder / SUMMARY_NAME).exists() or (folder / MODEL_NAME).exists():
+    if (folder / MODEL_NAME).exists() and not (folder / SUMMARY_NAME).exists():
+        raise InputError(
+            f"{folder}: holds a model without its summary; finish its run with --resume, choose another --out, "
+            "or overwrite it with --force"
+        )
+    if (folder / SUMMARY_NAME).exists():
         raise InputError(
             f"{folder}: holds a finished run; choose another --out, or overwrite it with --force"
         )
-
-
-def _has_checkpoint(folder: Path) -> bool:
-    return any((folder / name).exists() for name in CHECKPOINT_NAMES.values())
 
 
 def _new_folder(command: str) -> Path:

@@ -19,6 +19,7 @@ from kernelsvm.readers.options import ReadOptions
 from kernelsvm.storage.gram_cache import GramCache
 from kernelsvm.svm.gram import GramSource, build_gram
 from kernelsvm.svm.options import parse_schedule, parse_step, parse_width
+from kernelsvm.training.validation.metrics import MetricOptions
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,11 @@ class RunOptions(CacheOptions):
 
 
 @dataclass(frozen=True)
+class ShardOptions(Declared):
+    shard: bool = switch("With --scheduler: spread each two-class problem over all workers.")
+
+
+@dataclass(frozen=True)
 class OutputOptions(Declared):
     json: bool = switch("Print one JSON object on stdout, and nothing else.", "output")
     quiet: bool = switch("Print only warnings and errors.", "output")
@@ -151,7 +157,7 @@ class SweepOptions(RaceOptions):
 
 
 @dataclass(frozen=True)
-class TuneOptions(Declared):
+class TuneOptions(MetricOptions):
     C_grid: tuple[float, ...] = setting(
         (0.3, 1.0, 3.0, 10.0, 30.0, 100.0), listed(positive), "search", "C,C,...", "Values of C."
     )

@@ -105,6 +105,10 @@ def sweep_options(options: FitOptions) -> FitOptions:
     return resolve(replace(options, gamma="auto"))
 
 
+def sweep_settings(data: DataOptions, options: FitOptions, grid: SweepOptions) -> dict[str, Any]:
+    return located(data) | options.settings | asdict(grid)
+
+
 def sweep_checkpoint(
     folder: Path, split: Split, options: FitOptions, grid: SweepOptions, every: float
 ) -> CheckpointFile:
@@ -122,7 +126,6 @@ def sweep(
     executor: Executor,
     gram_source: GramSource,
     checkpoint: CheckpointFile,
-    resume: bool,
 ) -> SweepResult:
     """If it is interrupted, the result has the finished points, and the checkpoint has the others too."""
     if len(split.classes) != 2:
@@ -130,7 +133,7 @@ def sweep(
             f"sweep-gamma needs two classes, and {data.data} has "
             f"{len(split.classes)}; choose two with --classes"
         )
-    earlier = checkpoint.load() if resume else None
+    earlier = checkpoint.load() if checkpoint.path.exists() else None
     format_1 = earlier is not None and earlier.began_in_format == 1
     training = TrainingSet.prepare(
         split.train.samples, split.targets, split.classes, options, format_1=format_1
@@ -158,8 +161,9 @@ def sweep(
             assess(model, split.test).error_rate if split.test else None,
         )
         points.append(SweepPoint(str(tasks[index][0].schedule), result, *rates))
-    settings = located(data) | options.settings | asdict(grid)
-    return SweepResult(points, settings, split.fingerprints, len(points) < len(tasks))
+    return SweepResult(
+        points, sweep_settings(data, options, grid), split.fingerprints, len(points) < len(tasks)
+    )
 
 
 @dataclass

@@ -1,23 +1,26 @@
-"""train: fit, save and assess one model."""
+"""train: fit, save and assess one model. tune and auto do the same after a search."""
 
 import importlib.metadata
 import platform
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from kernelsvm.commands.assessment import Quality
 from kernelsvm.commands.data import Split, located
-from kernelsvm.commands.settings import DataOptions
+from kernelsvm.commands.request import Request
+from kernelsvm.commands.run_folder import clear_results
 from kernelsvm.errors import DivergenceError, warn
 from kernelsvm.executors.base import Executor
 from kernelsvm.storage.checkpoint import CHECKPOINT_NAMES, CheckpointFile, Keep, Progress
 from kernelsvm.storage.model_file import MODEL_NAME, SavedModel, save_model
 from kernelsvm.svm.gram import GramSource
 from kernelsvm.svm.labels import typed
-from kernelsvm.svm.options import FitOptions
-from kernelsvm.svm.solvers import solver_of
+from kernelsvm.svm.pair import RowSource, local_rows
+from kernelsvm.svm.solvers import SOLVERS
 from kernelsvm.training.fitting import Fit, fit
+from kernelsvm.training.sharding import scoring_on_workers
 from kernelsvm.training.training_set import TrainingSet
 from kernelsvm.version import __version__
 
@@ -25,60 +28,114 @@ _MAY_CHANGE_ON_RESUME = ("max_time", "max_epochs", "memory")
 
 
 @dataclass(frozen=True)
+class Means:
+    """Where a job's work is done, and where its kernel values come from."""
+
+    executor: Executor
+    gram_source: GramSource
+    row_source: RowSource = local_rows
+
+
+class Findings(Protocol):
+    """Of a search."""
+
+    def summary(self) -> dict[str, Any]: ...
+
+
+@dataclass(frozen=True)
+class Trained:
+    fit: Fit
+    search: Findings | None = None
+
+
+@dataclass(frozen=True)
 class TrainJob:
-    data: DataOptions
-    options: FitOptions
-    """Resolved."""
+    request: Request
     split: Split
 
-    @property
-    def settings(self) -> dict[str, Any]:
-        return located(self.data) | self.options.settings
-
     def checkpoint_in(self, folder: Path, every: float) -> CheckpointFile:
-        return self.split.checkpoint(folder / CHECKPOINT_NAMES["train"], fixed_settings(self.options), every)
+        settings = fixed_settings(self.request.open_settings)
+        return self.split.checkpoint(folder / CHECKPOINT_NAMES["train"], settings, every)
 
-    def fit(self, executor: Executor, gram_source: GramSource, keep: Keep, resume: Progress | None) -> Fit:
-        split = self.split
-        training = TrainingSet.prepare(
+    def prepared(self, resume: Progress | None, merge: bool = True) -> TrainingSet:
+        split, format_1 = self.split, resume is not None and resume.began_in_format == 1
+        return TrainingSet.prepare(
             split.train.samples,
             split.targets,
             split.classes,
-            self.options,
-            format_1=resume is not None and resume.began_in_format == 1,
+            self.request.options,
+            merge=merge,
+            format_1=format_1,
         )
-        return fit(training, self.options, executor, gram_source, keep, resume)
+
+    def fit(self, means: Means, keep: Keep, resume: Progress | None) -> Trained | Progress:
+        """Or, if it was interrupted before there was a model, what to go on from."""
+        training, options = self.prepared(resume), self.request.options
+        return Trained(
+            fit(training, options, means.executor, means.gram_source, keep, resume, means.row_source)
+        )
+
+    def run(self, means: Means, folder: Path, every: float) -> "TrainResult | None":
+        """It goes on from a checkpoint in the folder. None if it was interrupted before there was a model."""
+        checkpoint = self.checkpoint_in(folder, every)
+        trained = self.fit_keeping(means, checkpoint, checkpoint.load() if checkpoint.path.exists() else None)
+        return self.finish(trained, checkpoint, means.row_source)
+
+    def fit_keeping(
+        self, means: Means, checkpoint: CheckpointFile, resume: Progress | None
+    ) -> Trained | Progress:
+        try:
+            return self.fit(means, checkpoint.keep, resume)
+        except DivergenceError:
+            checkpoint.discard()
+            raise
+
+    def finish(
+        self, trained: Trained | Progress, checkpoint: CheckpointFile, row_source: RowSource = local_rows
+    ) -> "TrainResult | None":
+        """Saves the model beside the checkpoint, in place of all results of an earlier run."""
+        if isinstance(trained, Progress):
+            checkpoint.save(trained)
+            return None
+        folder, split, fitted = checkpoint.path.parent, self.split, trained.fit
+        settings = located(self.request.data) | fitted.options.settings
+        training = {"settings": settings, "data_fingerprint": split.fingerprints, **fitted.certificate}
+        training["commonest_class"] = split.commonest_class
+        if not fitted.converged:
+            checkpoint.save(fitted.progress)
+        clear_results(folder)
+        checksum = save_model(folder / MODEL_NAME, SavedModel(fitted.model, split.schema, training))
+        for note in filter(None, [*fitted.notes, fitted.shortfall]):
+            warn(note)
+        model = scoring_on_workers(fitted.model, row_source)
+        quality = Quality.of(model, split, weighs_classes=bool(fitted.options.class_weight))
+        return TrainResult(self, fitted, trained.search, settings, folder, checksum, quality)
 
 
-def fixed_settings(options: FitOptions) -> dict[str, Any]:
+def fixed_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Those that a resumed fit must share with its checkpoint."""
-    return {name: value for name, value in options.settings.items() if name not in _MAY_CHANGE_ON_RESUME} | {
-        "solver": solver_of(options).state
-    }
-
-
-def run_job(
-    job: TrainJob, executor: Executor, gram_source: GramSource, checkpoint: CheckpointFile, resume: bool
-) -> "TrainResult":
-    try:
-        fitted = job.fit(executor, gram_source, checkpoint.keep, checkpoint.load() if resume else None)
-    except DivergenceError:
-        checkpoint.discard()
-        raise
-    return finish(job, fitted, checkpoint)
+    kept = {name: value for name, value in settings.items() if name not in _MAY_CHANGE_ON_RESUME}
+    return kept | {"solver": SOLVERS[settings["solver"]].state}
 
 
 @dataclass(frozen=True)
 class TrainResult:
     job: TrainJob
     fit: Fit
+    search: Findings | None
+    settings: dict[str, Any]
     folder: Path
     checksum: str
     quality: Quality
 
+    @property
+    def is_interrupted(self) -> bool:
+        return self.fit.stop_reason == "interrupted"
+
     def summary(self) -> dict[str, Any]:
         """What --json prints."""
         fitted = self.fit
+        validation = asdict(fitted.validation) if fitted.validation else {}
         return {
             "solver": fitted.options.solver,
             "schedule": fitted.options.schedule,
@@ -94,26 +151,15 @@ class TrainResult:
             "kernel": fitted.model.kernel.name,
             "scale": fitted.model.scaling.method,
             "notes": fitted.notes,
+            **(self.search.summary() if self.search else {}),
+            **{f"cv_{name}": rate for name, rate in validation.items()},
         }
 
     def record(self) -> dict[str, Any]:
         """summary.json."""
-        provenance = {"settings": self.job.settings, "data_fingerprint": self.job.split.fingerprints}
-        return self.summary() | provenance | {"model_checksum": self.checksum, "versions": versions()}
-
-
-def finish(job: TrainJob, fitted: Fit, checkpoint: CheckpointFile) -> TrainResult:
-    """Save the model beside the checkpoint, which stays only while there is something to resume."""
-    folder, split = checkpoint.path.parent, job.split
-    training = {"settings": job.settings, "data_fingerprint": split.fingerprints, **fitted.certificate}
-    checksum = save_model(folder / MODEL_NAME, SavedModel(fitted.model, split.schema, training))
-    if fitted.converged:
-        checkpoint.discard()
-    else:
-        checkpoint.save(fitted.progress)
-    for note in filter(None, [*fitted.notes, fitted.shortfall]):
-        warn(note)
-    return TrainResult(job, fitted, folder, checksum, Quality.of(fitted.model, split))
+        provenance = {"settings": self.settings, "data_fingerprint": self.job.split.fingerprints}
+        asked = {"asked": self.job.request.asked} if self.search else {}
+        return self.summary() | provenance | asked | {"model_checksum": self.checksum, "versions": versions()}
 
 
 def versions() -> dict[str, str]:

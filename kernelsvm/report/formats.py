@@ -21,6 +21,8 @@ class Table:
     text_columns: int = 1
     marked: frozenset[tuple[int, int]] = frozenset()
     """The cells to stress, by row and column."""
+    caption: str = ""
+    """For a page. The terminal has no room for it."""
 
 
 def to_csv(rows: Iterable[Iterable[Any]]) -> str:

@@ -27,7 +27,15 @@ class Gallery:
     pictures: list[Picture]
 
 
-Section = Table | Picture | Gallery
+@dataclass(frozen=True)
+class Bars:
+    title: str
+    caption: str
+    shares: list[tuple[str, float]]
+    """By name, the largest first."""
+
+
+Section = Table | Picture | Gallery | Bars
 
 
 def page(title: str, sections: Sequence[Section], notes: Sequence[str] = ()) -> str:

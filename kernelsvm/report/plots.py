@@ -16,8 +16,8 @@ from matplotlib import colormaps, font_manager, image, ticker  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
 
 from kernelsvm.commands.sweep import SweepResult  # noqa: E402
-from kernelsvm.commands.tune import Search  # noqa: E402
 from kernelsvm.report.traces import Trace, trace_of  # noqa: E402
+from kernelsvm.training.search.grid import GridScores  # noqa: E402
 
 _STYLES = list(itertools.product(["-", "--", ":", "-."], colormaps["tab10"](range(10))))
 _MOST_POINTS = 4000
@@ -55,7 +55,7 @@ def run_plot(trace: Trace, epochs: str) -> bytes:
     panels[0].xaxis.set_major_locator(ticker.MaxNLocator(5))
     for axes in (panels[1], last):
         axes.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
-    return _png(figure)
+    return png(figure)
 
 
 def legend_label(name: str, row: int) -> str:
@@ -91,7 +91,7 @@ def overlay_plot(traces: Mapping[str, Trace], log_time: bool = False, curve: str
         legend = figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
         for line in legend.get_lines():
             line.set(alpha=1, linewidth=1.3)
-    return _png(figure)
+    return png(figure)
 
 
 def step_size_plot(result: SweepResult) -> bytes:
@@ -134,25 +134,30 @@ def step_size_plot(result: SweepResult) -> bytes:
         _finish(axes, "solver seconds", "objective")
         axes.set_title(schedule)
         axes.legend(fontsize="small", loc="upper right")
-    return _png(figure)
+    return png(figure)
 
 
-def heat_map(search: Search) -> bytes:
-    rates = 100 * search.error_rates
+def heat_map(search: GridScores) -> bytes:
+    unit, label = (
+        (1, "log-loss") if search.metric == "log-loss" else (100, f"{search.metric.replace('-', ' ')}, %")
+    )
+    rates = unit * search.mean_losses
     figure = Figure(figsize=(2.5 + 0.9 * rates.shape[1], 1.3 + 0.6 * rates.shape[0]), layout="constrained")
     axes = figure.subplots()
     # A few hopeless cells must not wash out the differences among the good ones.
-    top = max(min(rates.max(), 4 * rates.min() + 1), rates.min() + 0.1)
+    top = max(min(rates.max(), 4 * rates.min() + unit / 100), rates.min() + unit / 1000)
     shown = axes.imshow(rates, cmap="Blues", aspect="auto", vmin=rates.min(), vmax=top)
     for cell, rate in np.ndenumerate(rates):
         box = {"facecolor": "none", "edgecolor": "C3", "linewidth": 2} if cell == search.best else None
         colour = "white" if rate > (rates.min() + top) / 2 else "black"
-        axes.text(cell[1], cell[0], f"{rate:.2f}", ha="center", va="center", color=colour, bbox=box)
+        axes.text(
+            cell[1], cell[0], f"{rate:.{2 + (unit == 1)}f}", ha="center", va="center", color=colour, bbox=box
+        )
     axes.set_xticks(range(rates.shape[1]), [f"{C:g}" for C in search.C_grid])
-    axes.set_yticks(range(rates.shape[0]), [f"{sigma:g}" for sigma in search.sigma_grid])
+    axes.set_yticks(range(rates.shape[0]), [f"{sigma:g}" if sigma else "" for sigma in search.sigma_grid])
     axes.set(xlabel="C", ylabel="σ")
-    figure.colorbar(shown, label="error, %", extend="max" if top < rates.max() else "neither")
-    return _png(figure)
+    figure.colorbar(shown, label=label, extend="max" if top < rates.max() else "neither")
+    return png(figure)
 
 
 def sample_picture(sample: np.ndarray, shape: list[int]) -> bytes:
@@ -183,7 +188,7 @@ def _finish(axes: Any, x: str, y: str) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def _png(figure: Figure) -> bytes:
+def png(figure: Figure) -> bytes:
     out = io.BytesIO()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # remarks on the layout and on empty axes are no use to the user

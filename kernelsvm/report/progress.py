@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from typing import Self
+from typing import Any, Self
 
 from rich.live import Live
 from rich.spinner import Spinner
@@ -10,14 +10,18 @@ from rich.text import Text
 
 from kernelsvm.monitor import Monitor
 from kernelsvm.report.formats import percent
+from kernelsvm.report.search_tables import candidate_name
 from kernelsvm.report.terminal import Terminal
 from kernelsvm.splitting.loop import Run
+
+_BAR_WIDTH = 12
 
 
 class ProgressDisplay(Monitor):
     def __init__(self, terminal: Terminal, stop_requested: Callable[[], bool]) -> None:
         self._console, self._quiet, self._stop_requested = terminal.err, terminal.quiet, stop_requested
         self._tasks, self._epoch = "", ""
+        self._share: float | None = None
         self._began, self._next_line = time.monotonic(), 0.0
         self._spinner, self._live = Spinner("dots"), None
         if self._console.is_interactive and not self._quiet:
@@ -43,7 +47,14 @@ class ProgressDisplay(Monitor):
 
     def tasks(self, what: str, done: int, total: int) -> None:
         self._tasks, self._epoch = f"{done}/{total} {what}" if total > 1 else "", ""
+        self._share = done / total if total > 1 else None
         if done and total > 1:
+            self._log()
+
+    def search(self, share: float, best: dict[str, Any] | None) -> None:
+        self._tasks, self._epoch, self._share = "searching", "", share
+        if best is not None:
+            self._tasks += f": {percent(best['error_rate'])} errors so far, with {candidate_name(best)}"
             self._log()
 
     def epoch(self, run: Run) -> None:
@@ -60,7 +71,11 @@ class ProgressDisplay(Monitor):
         return "  ".join(filter(None, parts))
 
     def _render(self) -> Spinner:
-        self._spinner.text = Text(self._line())
+        bar = Text()
+        if self._share is not None:
+            filled, stroke = round(_BAR_WIDTH * self._share), "-" if self._console.options.ascii_only else "━"
+            bar = Text.assemble((stroke * filled, "cyan"), (stroke * (_BAR_WIDTH - filled), "grey35"), " ")
+        self._spinner.text = bar + Text(self._line())
         return self._spinner
 
     def _log(self) -> None:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from kernelsvm.commands.run_folder import SUMMARY_NAME
+from kernelsvm.commands.run_folder import SUMMARY_NAME, clear_results
 from kernelsvm.commands.sweep import SweepResult
 from kernelsvm.report import tables
 from kernelsvm.report.formats import records_to_csv, to_csv, to_json
@@ -10,9 +10,12 @@ from kernelsvm.report.html import Picture, Section, page
 from kernelsvm.report.run_files import REPORT_NAME
 from kernelsvm.report.traces import trace_of
 from kernelsvm.storage.atomic import write_file
+from kernelsvm.storage.model_file import MODEL_NAME
 
 
 def write_sweep(folder: Path, result: SweepResult, report: bool) -> None:
+    clear_results(folder)
+    (folder / MODEL_NAME).unlink(missing_ok=True)  # of a run that --force replaces
     write_file(folder / "sweep.csv", records_to_csv([point.summary() for point in result.points]))
     rows: list[tuple[object, ...]] = []
     for point in result.points:

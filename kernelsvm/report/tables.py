@@ -8,52 +8,9 @@ import numpy as np
 from kernelsvm.commands.assessment import Assessment
 from kernelsvm.commands.batch import RunOutcome
 from kernelsvm.commands.sweep import SweepResult
-from kernelsvm.commands.train import TrainResult
-from kernelsvm.commands.tune import Search
-from kernelsvm.report.facts import data_facts, error_facts
 from kernelsvm.report.formats import Table, figure, percent
-from kernelsvm.svm.kernels import KERNELS
-from kernelsvm.svm.options import FitOptions
-from kernelsvm.svm.solvers import solver_of
 
 _LARGEST_CONFUSION = 20
-
-
-def run_facts(result: TrainResult) -> Table:
-    fitted, summary = result.fit, result.summary()
-    options, pairs = fitted.options, len(fitted.solved.pairs)
-    solver = options.solver
-    if options.schedule:
-        sampling = f" ({options.sampling})" if options.blocks > 1 else ""
-        solver += f", {options.schedule}{sampling}, step {figure(summary['gamma'], '.4g')}"
-    unit = solver_of(options).epoch_name
-    verdict = "converged" if fitted.converged else f"not converged: {fitted.stop_reason}"
-    rows = [
-        *data_facts(result.job.data.data, result.job.split),
-        (
-            "model",
-            f"{options.penalty} penalty, {options.loss} loss, C {options.C:g}, {kernel_of(options)}, "
-            f"{fitted.model.scaling.method} scaling" + ", weighted columns" * bool(options.learn_weights),
-        ),
-        (
-            "solver",
-            f"{solver}: {fitted.epochs:,} {unit}{'s' * (fitted.epochs != 1)} in {summary['seconds']:.2f} s",
-        ),
-        ("objective", figure(fitted.objective) + (f", summed over {pairs} class pairs" if pairs > 1 else "")),
-        ("lower bound", figure(fitted.lower_bound)),
-        ("gap", f"{percent(fitted.gap)}{' in the worst pair' if pairs > 1 else ''} ({verdict})"),
-        ("centres", f"{summary['centres']:,}"),
-        *error_facts(result.quality),
-    ]
-    return Table("", [], [(name, value) for name, value in rows if value], text_columns=2)
-
-
-def kernel_of(options: FitOptions) -> str:
-    values = options.settings | {"sigma": None if options.kernel_gamma else options.kernel_width}
-    given = [name for name in KERNELS[options.kernel].takes if values[name] is not None]
-    return ", ".join(
-        [f"{options.kernel} kernel", *(f"{name.replace('_', ' ')} {values[name]:.4g}" for name in given)]
-    )
 
 
 def confusion(assessment: Assessment, split: str) -> Table:
@@ -103,20 +60,6 @@ def sweep_table(result: SweepResult, best_only: bool = False) -> Table:
         else "Each run's lowest objective, when it came, and its error rates"
     )
     return Table(title, header, rows, marked=marked)
-
-
-def search_table(search: Search) -> Table:
-    rows = [
-        [f"{sigma:g}", *map(percent, rates)]
-        for sigma, rates in zip(search.sigma_grid, search.error_rates, strict=True)
-    ]
-    best = search.cell(*search.best)
-    title = (
-        f"Error in {len(search.fold_sizes)}-fold cross-validation; best: C "
-        f"{best['C']:g}, sigma {best['sigma']:g}"
-    )
-    marked = frozenset({(search.best[0], search.best[1] + 1)})
-    return Table(title, ["sigma \\ C", *(f"{C:g}" for C in search.C_grid)], rows, marked=marked)
 
 
 def batch_records(outcomes: Sequence[RunOutcome]) -> list[dict[str, Any]]:

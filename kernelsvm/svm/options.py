@@ -5,7 +5,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from kernelsvm.declarations import Declared, byte_size, choice_setting, integer, number, positive, setting, switch
+from kernelsvm.declarations import (
+    Declared,
+    byte_size,
+    choice_setting,
+    integer,
+    number,
+    positive,
+    setting,
+    switch,
+)
 from kernelsvm.errors import InputError
 from kernelsvm.memory import default_budget
 from kernelsvm.svm.kernels import KERNELS, Kernel

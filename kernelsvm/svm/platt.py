@@ -36,7 +36,9 @@ def fit_calibration(margins: NDArray[Any], targets: Indices, weights: Vector) ->
     least = 1 / np.sqrt(weights.sum() + 1)
     (common,), _ = _sigmoids(*entries, np.zeros_like(rows), 1, 0.0, (1e3, 1e-6), least)
     spreads = _SLOPE_SPREAD * max(common, 1), _OFFSET_SPREAD * max(common, 1)
-    return Calibration(*_sigmoids(*entries, (pair_of + pair_of.T)[own, rivals], count, common, spreads, least))
+    return Calibration(
+        *_sigmoids(*entries, (pair_of + pair_of.T)[own, rivals], count, common, spreads, least)
+    )
 
 
 def _sigmoids(

@@ -109,12 +109,14 @@ def fit(
             fits.learned["column_weights"] = learn_weights(training, options)[0]
         training = training.weighted(fits.learned["column_weights"]).with_kernel_of(options)
     shared = Shared(training, options, gram_source, row_source)
+    # Where the workers serve rows of K, the solver itself runs here.
+    solving = executor if shared.has_local_rows else Executor(executor.monitor)
     with threads_for(options):
-        stacked = fit_stacks(shared, executor, fits)
+        stacked = fit_stacks(shared, solving, fits)
         left = np.ones(len(training.pairs), dtype=bool)
         for part in stacked:
             left[part.pairs] = False
-        results = _fit_pairs(shared, executor, fits, np.flatnonzero(left))
+        results = _fit_pairs(shared, solving, fits, np.flatnonzero(left))
         members = [training.members(pair) for pair in results]
         solved = SolvedPairs.join([*stacked, SolvedPairs.of(list(results), list(results.values()), members)])
         notes = [note for result in results.values() for note in result.notes] + width_notes(training)

@@ -8,7 +8,7 @@ from kernelsvm.svm.pair import RowSource, local_rows
 from kernelsvm.svm.solvers import SOLVERS, solver_of
 
 
-def sharded(executor: Executor, options: FitOptions) -> tuple[Executor, RowSource]:
+def sharded_rows(executor: Executor, options: FitOptions) -> RowSource:
     """What `fit` needs in order to spread each class pair in turn. `options` must be resolved."""
     if executor.is_local:
         raise InputError("--shard spreads a fit over a Dask cluster, so it needs --scheduler ADDRESS")
@@ -22,7 +22,7 @@ def sharded(executor: Executor, options: FitOptions) -> tuple[Executor, RowSourc
     from kernelsvm.training.shard_rows import ShardSource
 
     assert isinstance(executor, ClusterExecutor)
-    return Executor(executor.monitor), ShardSource(executor.crew, is_budget_given=options.memory is not None)
+    return ShardSource(executor.crew, is_budget_given=options.memory is not None)
 
 
 def scoring_on_workers(model: Model, row_source: RowSource) -> Model:

@@ -16,7 +16,7 @@ from kernelsvm.svm.options import FitOptions
 from kernelsvm.svm.solvers import resolve
 from kernelsvm.training import shard_worker
 from kernelsvm.training.fitting import fit
-from kernelsvm.training.sharding import scoring_on_workers, sharded
+from kernelsvm.training.sharding import scoring_on_workers, sharded_rows
 from kernelsvm.training.training_set import TrainingSet
 
 GAMMA = 0.5
@@ -48,8 +48,8 @@ def problem(count, is_sparse=False, **settings):
 
 def fit_on(address, training, options, monitor=None):
     with open_executor(monitor or Monitor(), scheduler=address) as executor:
-        here, source = sharded(executor, options)
-        return fit(training, options, here, row_source=source), executor.crew
+        source = sharded_rows(executor, options)
+        return fit(training, options, executor, row_source=source), executor.crew
 
 
 def assert_within_the_serial_certificate(found, training, options):
@@ -74,7 +74,7 @@ def test_sharded_rows_are_those_of_the_kernel(cluster, kernel, is_sparse, budget
     )
     with open_executor(Monitor(), scheduler=cluster.address) as executor:
         matrix, traffic = training.matrix(slice(None)), executor.crew.traffic
-        rows = sharded(executor, options)[1](matrix, matrix.points(), budget)
+        rows = sharded_rows(executor, options)(matrix, matrix.points(), budget)
 
         def check(compute, expected, is_sent=True):
             calls = traffic.calls
@@ -101,7 +101,7 @@ def test_a_block_of_several_tiles_serves_both_its_sides(cluster, monkeypatch):
     X, training, options = problem(2500)
     with open_executor(Monitor(), scheduler=cluster.address) as executor:
         matrix = training.matrix(slice(None))
-        exact = sharded(executor, options)[1](matrix, matrix.points(), 0).exact
+        exact = sharded_rows(executor, options)(matrix, matrix.points(), 0).exact
         found = exact.symmetric_product(np.arange(len(X)), X)
     np.testing.assert_allclose(found, pairwise_kernels(X, **KERNELS["gaussian"]) @ X, atol=1e-9)
 
@@ -111,8 +111,8 @@ def test_a_block_of_several_tiles_serves_both_its_sides(cluster, monkeypatch):
 def test_a_sharded_fit_is_the_serial_one(cluster, kernel, penalty):
     X, training, options = problem(300, kernel=kernel, penalty=penalty)
     with open_executor(Monitor(), scheduler=cluster.address) as executor:
-        here, source = sharded(executor, options)
-        found = fit(training, options, here, row_source=source)
+        source = sharded_rows(executor, options)
+        found = fit(training, options, executor, row_source=source)
         calls = executor.crew.traffic.calls
         scores = scoring_on_workers(found.model, source).pair_scores(X)
         assert calls > 2 and (executor.crew.traffic.calls > calls) == (kernel != "linear")
@@ -124,7 +124,7 @@ def test_workers_divide_the_samples_and_the_default_memory(cluster):
     _, training, options = problem(3000)
     matrix, budget = training.matrix(slice(None)), 4e6
     with open_executor(Monitor(), scheduler=cluster.address) as executor:
-        rows = sharded(executor, options)[1](matrix, points := matrix.points(), budget)
+        rows = sharded_rows(executor, options)(matrix, points := matrix.points(), budget)
         for _ in range(2):
             rows.product(np.ones(3000))
         held = executor.crew.run(shard_worker.most_held, {0: (), 1: ()})
@@ -156,7 +156,7 @@ def test_a_paused_worker_gets_no_shard_until_it_runs(cluster, monkeypatch):
     set_status("paused")
     wait_until(lambda: cluster.workers()[name]["status"] == "paused")
     with open_executor(Monitor(), scheduler=cluster.address) as executor:
-        rows = sharded(executor, options)[1](matrix, matrix.points(), 1e6)
+        rows = sharded_rows(executor, options)(matrix, matrix.points(), 1e6)
         try:
             np.testing.assert_allclose(rows.product(np.ones(300)), expected)
             assert executor.crew.threads == [1]
@@ -191,7 +191,7 @@ def test_a_subset_is_dealt_anew_after_a_loss(cluster):
         pairwise_kernels(X[at], **KERNELS["gaussian"]).sum(axis=1),
     )
     with open_executor(Monitor(), scheduler=cluster.address) as executor:
-        subset = sharded(executor, options)[1](matrix, matrix.points(), 1e6).among(at)
+        subset = sharded_rows(executor, options)(matrix, matrix.points(), 1e6).among(at)
         np.testing.assert_allclose(subset.product(np.ones(100)), expected)
         cluster.remove(cluster.names[0])
         np.testing.assert_allclose(subset.product(np.ones(100)), expected)
@@ -215,9 +215,9 @@ def test_a_stop_with_no_worker_left_still_gives_a_model(cluster):
 
 def test_what_cannot_be_sharded_is_refused(shared_cluster):
     with pytest.raises(InputError, match="needs --scheduler"):
-        sharded(Executor(Monitor()), resolve(FitOptions()))
+        sharded_rows(Executor(Monitor()), resolve(FitOptions()))
     with (
         open_executor(Monitor(), scheduler=shared_cluster.address) as executor,
         pytest.raises(InputError, match="smo or fbf-fast"),
     ):
-        sharded(executor, resolve(FitOptions(loss="logistic")))
+        sharded_rows(executor, resolve(FitOptions(loss="logistic")))

@@ -38,11 +38,18 @@ class Score:
 
 class Scoreboard:
     def __init__(
-        self, space: Space, metric: MetricOptions, executor: Executor, stored: list[Any], changed: Callable[[], None]
+        self,
+        space: Space,
+        metric: MetricOptions,
+        executor: Executor,
+        stored: list[Any],
+        changed: Callable[[], None],
     ) -> None:
         self.space, self._metric, self._executor, self._changed = space, metric, executor, changed
         self.sizes = stage_sizes(len(space.training.rows))
-        self.scores = {Cell(stage, Recipe(*recipe), *at): Score(*score) for (stage, recipe, *at), score in stored}
+        self.scores = {
+            Cell(stage, Recipe(*recipe), *at): Score(*score) for (stage, recipe, *at), score in stored
+        }
         self._stages: dict[int, Stage] = {}
         self._scaled: dict[tuple[int, str], TrainingSet] = {}
         self._views: dict[tuple[int, str, int], list[tuple[TrainingSet, Held]]] = {}
@@ -62,7 +69,9 @@ class Scoreboard:
     def scaled(self, stage: int, scale: str) -> TrainingSet:
         training = self.stage(stage).training
         if (stage, scale) not in self._scaled:
-            self._scaled[stage, scale] = training if scale == self.space.given.scale else training.scaled(scale)
+            self._scaled[stage, scale] = (
+                training if scale == self.space.given.scale else training.scaled(scale)
+            )
         return self._scaled[stage, scale]
 
     def score(self, cells: Iterable[Cell]) -> None:
@@ -71,12 +80,19 @@ class Scoreboard:
             return
         if self._executor.monitor.stop_requested():
             raise StoppedError
-        options, parts = self.space.options(grids[0][0][0]), defaultdict[tuple[int, int], dict[Any, _Part]](dict)
+        options, parts = (
+            self.space.options(grids[0][0][0]),
+            defaultdict[tuple[int, int], dict[Any, _Part]](dict),
+        )
         with threads_for(options):
             owned = [(at, ladder) for at, grid in enumerate(grids) for ladder in self._ladders(grid)]
             ladders = [ladder for _, ladder in owned]
             for (index, width, fold), models in cross_validate(ladders, options, self._executor):
-                parts[owned[index][0], width][index, fold] = models.rows, models.held[models.rows], models.margins
+                parts[owned[index][0], width][index, fold] = (
+                    models.rows,
+                    models.held[models.rows],
+                    models.margins,
+                )
         if sum(map(len, parts.values())) < sum(len(ladder.held) * len(ladder.kernels) for ladder in ladders):
             raise StoppedError
         for (at, width), folds in sorted(parts.items()):
@@ -87,11 +103,16 @@ class Scoreboard:
 
     def _ladders(self, grid: _Grid) -> list[Ladder]:
         stage, recipe = grid[0][0].stage, grid[0][0].recipe
-        by_width, Cs = [self.space.options(row[0]) for row in grid], tuple(self.space.options(c).C for c in grid[0])
+        by_width, Cs = (
+            [self.space.options(row[0]) for row in grid],
+            tuple(self.space.options(c).C for c in grid[0]),
+        )
         training, key = self.scaled(stage, recipe.scale), (stage, recipe.scale, recipe.learn_weights)
         if key not in self._views:
             self._views[key] = fold_views(training, by_width[0], self.stage(stage).held)
-        return [Ladder(view, tuple(map(view.kernel_of, by_width)), Cs, held) for view, held in self._views[key]]
+        return [
+            Ladder(view, tuple(map(view.kernel_of, by_width)), Cs, held) for view, held in self._views[key]
+        ]
 
     def _scores(self, stage: int, folds: list[_Part]) -> list[Score]:
         whole, training = self.space.training, self.stage(stage).training

@@ -36,11 +36,7 @@ class SearchOptions(MetricOptions):
 
 
 @dataclass(frozen=True)
-class Choice:
-    options: FitOptions
-    """Resolved."""
-    training: TrainingSet
-    """Scaled as the options say, and with their kernel."""
+class Outcome:
     best: dict[str, Any]
     candidates: list[dict[str, Any]]
     """Every cell that was scored."""
@@ -49,6 +45,31 @@ class Choice:
     seconds: float
     is_cut_short: bool
     """By the budget."""
+
+    @property
+    def notes(self) -> list[str]:
+        if self.best["loss"] is not None:
+            return []
+        return [
+            "--budget ran out before any candidate was scored, so the model has the search's first settings"
+        ]
+
+
+@dataclass(frozen=True)
+class Choice:
+    options: FitOptions
+    """Resolved."""
+    training: TrainingSet
+    """Scaled as the options say, and with their kernel."""
+    outcome: Outcome
+
+    @property
+    def best(self) -> dict[str, Any]:
+        return self.outcome.best
+
+    @property
+    def candidates(self) -> list[dict[str, Any]]:
+        return self.outcome.candidates
 
     def importances(self, fitted: Fit) -> Vector:
         """Each feature's share in how the scores of the chosen model vary."""
@@ -110,7 +131,11 @@ def _choice(board: Scoreboard, strategy: Strategy, seconds: float, is_cut_short:
     latest = {cell.recipe: cell for cell in sorted(strategy.leaders.values())}
     leaders = [_described(board, cell) for cell in sorted(latest.values(), key=strategy.rank)]
     candidates = [_described(board, cell) for cell in board.scores]
-    return Choice(options, training, _described(board, best), candidates, leaders, seconds, is_cut_short)
+    return Choice(
+        options,
+        training,
+        Outcome(_described(board, strategy.best), candidates, leaders, seconds, is_cut_short),
+    )
 
 
 def _described(board: Scoreboard, cell: Cell) -> dict[str, Any]:

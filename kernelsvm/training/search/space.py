@@ -76,7 +76,9 @@ class Space:
     def moved(self, cell: Cell, recipe: Recipe, rung: int, width: int) -> Cell:
         """The nearest cell that the space holds."""
         rungs, widths = self.rungs(recipe), self.widths(recipe)
-        return Cell(cell.stage, recipe, min(max(rung, rungs[0]), rungs[-1]), min(max(width, widths[0]), widths[-1]))
+        return Cell(
+            cell.stage, recipe, min(max(rung, rungs[0]), rungs[-1]), min(max(width, widths[0]), widths[-1])
+        )
 
     def options(self, cell: Cell) -> FitOptions:
         """Resolved."""
@@ -90,7 +92,14 @@ class Space:
         if len(self.widths(recipe)) > 1:
             sigma = _rounded(2 ** (cell.width / 2) * self._sigma_unit)
         return resolve(
-            replace(given, scale=recipe.scale, kernel=recipe.kernel, learn_weights=recipe.learn_weights, C=C, sigma=sigma)
+            replace(
+                given,
+                scale=recipe.scale,
+                kernel=recipe.kernel,
+                learn_weights=recipe.learn_weights,
+                C=C,
+                sigma=sigma,
+            )
         )
 
     @cached_property

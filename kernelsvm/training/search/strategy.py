@@ -48,7 +48,9 @@ class Strategy:
         self._step([self._variant(self.best, scale=scale) for scale in others])
 
     def _try_kernels(self) -> None:
-        self._step([self._variant(cell, kernel=k) for cell in self._finalists()[:2] for k in self._space.kernels[1:]])
+        self._step(
+            [self._variant(cell, kernel=k) for cell in self._finalists()[:2] for k in self._space.kernels[1:]]
+        )
 
     def _try_column_weights(self) -> None:
         scale = self.best.recipe.scale
@@ -86,7 +88,11 @@ class Strategy:
     def _around(self, centre: Cell) -> list[Cell]:
         stride = 3 if centre.recipe.kernel == Laplacian.name else 2  # it depends less on its width
         steps = (-1, 0, 1)
-        return [replace(centre, rung=centre.rung + r, width=centre.width + stride * w) for w in steps for r in steps]
+        return [
+            replace(centre, rung=centre.rung + r, width=centre.width + stride * w)
+            for w in steps
+            for r in steps
+        ]
 
     def _consider(self, cells: list[Cell]) -> None:
         cells = list(filter(self._space.holds, cells))
@@ -99,7 +105,14 @@ class Strategy:
     def rank(self, cell: Cell) -> tuple[int, bool, float, int, int, int]:
         """Of equally good cells, the simplest: the fewest weights, the smallest C, and then the widest kernel."""
         recipe = cell.recipe
-        return -cell.stage, recipe.by_proxy, self._board.loss(cell), recipe.learn_weights, cell.rung, -cell.width
+        return (
+            -cell.stage,
+            recipe.by_proxy,
+            self._board.loss(cell),
+            recipe.learn_weights,
+            cell.rung,
+            -cell.width,
+        )
 
     def _finalists(self) -> list[Cell]:
         best, loss = self.best, self._board.loss

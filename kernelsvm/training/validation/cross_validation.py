@@ -9,6 +9,7 @@ import numpy as np
 from kernelsvm.executors.base import Executor
 from kernelsvm.monitor import Monitor
 from kernelsvm.svm.options import FitOptions
+from kernelsvm.svm.plain.requirements import check_memory
 from kernelsvm.svm.samples import Indices
 from kernelsvm.svm.solvers import solver_of, threads_for
 from kernelsvm.training.side_by_side import fit_side_by_side, side_by_side
@@ -55,6 +56,8 @@ def cross_validate(
 
     Call it within `threads_for(options)`.
     """
+    if solver_of(options).holds_gram and executor.is_local:
+        check_memory(int(ladders[0].training.pair_sizes.max()), options)
     batches = [batch for batch in _batches(ladders, options, executor, is_wanted) if batch[1]]
     gathered = _Gathered(ladders)
     shared, total, done = (ladders, options), sum(len(tasks) for _, tasks in batches), 0
@@ -79,7 +82,9 @@ def _batches(
         left = np.setdiff1d(np.arange(len(training.pairs)), np.concatenate([[-1], *stacks]))
         left = left[np.argsort(-training.pair_sizes[left], kind="stable")]
         is_small = fit_side_by_side(training.pair_sizes[left], options)
-        is_split = not executor.in_process and len(left) < _FEW_PAIRS or not solver_of(options).solves_stacks
+        is_split = (not executor.in_process and len(left) < _FEW_PAIRS) or not solver_of(
+            options
+        ).solves_stacks
         is_long = np.square(training.pair_sizes).sum() > _VALUES_TOGETHER or (
             len(left) and executor.in_process
         )

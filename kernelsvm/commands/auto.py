@@ -1,0 +1,78 @@
+"""auto: choose the settings by cross-validation, then fit them. It sees the training samples only."""
+
+import shlex
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kernelsvm.commands.train import Means, Trained, TrainJob, fixed_settings
+from kernelsvm.splitting.operators import Vector
+from kernelsvm.storage.checkpoint import CHECKPOINT_NAMES, CheckpointFile, Keep, Progress
+from kernelsvm.svm.options import FitOptions
+from kernelsvm.training.fitting import fit
+from kernelsvm.training.search.searching import Outcome, SearchOptions, choose
+from kernelsvm.training.search.space import SEARCHED
+
+_MOST_IMPORTANCES = 10_000
+"""Sparse text may have millions of columns."""
+
+
+@dataclass(frozen=True)
+class AutoFindings:
+    outcome: Outcome
+    metric: str
+    shares: Vector
+    """Each input column's importance."""
+    importances: dict[str, float]
+    """The same by name, the largest first."""
+    train_command: str
+
+    def summary(self) -> dict[str, Any]:
+        outcome = self.outcome
+        return {
+            "best": outcome.best,
+            "candidates": outcome.candidates,
+            "metric": self.metric,
+            "cv_error_rate": None,  # until the fit has been validated
+            "importances": self.importances,
+            "search_seconds": outcome.seconds,
+            "search_cut_short": outcome.is_cut_short,
+            "train_command": self.train_command,
+        }
+
+
+class AutoJob(TrainJob):
+    def checkpoint_in(self, folder: Path, every: float) -> CheckpointFile:
+        settings = fixed_settings(self.request.open_settings) | {"metric": self._search.metric}
+        return self.split.checkpoint(folder / CHECKPOINT_NAMES["auto"], settings, every)
+
+    def fit(self, means: Means, keep: Keep, resume: Progress | None) -> Trained | Progress:
+        request, executor, schema = self.request, means.executor, self.split.schema
+        training = self.prepared(resume)
+        choice, progress = choose(
+            training, request.given, request.fixed, self._search, executor, keep, resume
+        )
+        if choice is None:
+            return progress
+        fitted = fit(
+            choice.training, choice.options, executor, means.gram_source, keep, progress, means.row_source
+        )
+        shares, names = np.bincount(schema.input_of_feature, choice.importances(fitted)), schema.input_names
+        order = np.argsort(-shares, kind="stable")[:_MOST_IMPORTANCES]
+        importances = {names[at]: float(shares[at]) for at in order}
+        command = self._train_command(choice.options)
+        findings = AutoFindings(choice.outcome, self._search.metric, shares, importances, command)
+        return Trained(replace(fitted, notes=fitted.notes + choice.outcome.notes), findings)
+
+    @property
+    def _search(self) -> SearchOptions:
+        assert isinstance(self.request.search, SearchOptions)
+        return self.request.search
+
+    def _train_command(self, chosen: FitOptions) -> str:
+        options = replace(self.request.given, **{name: getattr(chosen, name) for name in SEARCHED})
+        data = self.request.data
+        path = f"./{data.data}" if data.data.startswith("-") and data.data != "-" else data.data
+        return shlex.join(["kernelsvm", "train", path, *data.flags(), *options.flags()])

@@ -1,0 +1,111 @@
+"""report.html: what a user asks first comes first."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from kernelsvm.commands.assessment import Assessment
+from kernelsvm.commands.auto import AutoFindings
+from kernelsvm.commands.train import TrainResult
+from kernelsvm.report import facts, run_tables, search_tables, tables
+from kernelsvm.report.html import Bars, Picture, Section, page
+from kernelsvm.report.run_tables import facts_table
+from kernelsvm.report.samples import sample_sections
+from kernelsvm.report.traces import summed
+from kernelsvm.svm.solvers import solver_of
+from kernelsvm.training.search.grid import GridScores
+
+_MOST_BARS = 15
+_COLUMNS = "Which columns matter"
+
+
+def run_page(result: TrainResult, heat_map: bytes | None) -> str:
+    fitted, search, judged, split = (
+        result.fit,
+        result.search,
+        result.quality.judged,
+        run_tables.judged_on(result),
+    )
+    train, validated, test, baseline, *further = run_tables.quality_facts(result)
+    chosen = run_tables.model_facts(result, with_columns=False)
+    columns, searched, leading = list[Section](), list[Section](), list[str]()
+    if isinstance(search, AutoFindings):
+        chosen.append(("to fit it again", search.train_command))
+        columns, searched, leading = _importances(result, search), _leaders(search), list(search.importances)
+    if isinstance(search, GridScores) and heat_map is not None:
+        searched = [
+            Picture(
+                search_tables.grid_title(search), heat_map, "The model is refitted with the boxed values."
+            )
+        ]
+    sections = [
+        facts_table("How good it is", [test, baseline, *further, validated, train]),
+        facts_table("What was read", run_tables.reading_facts(result)),
+        facts_table("What was chosen" if search else "The model", chosen),
+        *columns,
+        *_by_class(judged, split),
+        *searched,
+        *sample_sections(judged, split, result.job.split.schema.image_shape, leading),
+        tables.settings_table(result.settings),
+        *_convergence(result),
+    ]
+    request = result.job.request
+    title = f"kernelsvm {request.command}: {Path(request.data.data).name}"
+    return page(title, sections, list(filter(None, [*fitted.notes, fitted.shortfall])))
+
+
+def evaluation_page(found: Assessment, image_shape: list[int] | None) -> str:
+    sections = [
+        facts.evaluation_facts(found),
+        *_by_class(found, "test"),
+        *sample_sections(found, "test", image_shape, []),
+    ]
+    return page(f"kernelsvm evaluate: {found.data.origin}", sections)
+
+
+def _importances(result: TrainResult, findings: AutoFindings) -> list[Section]:
+    from kernelsvm.report.curves import importance_picture
+
+    schema, caption = (
+        result.job.split.schema,
+        "share in how the model's scores vary near the borders between classes.",
+    )
+    if schema.image_shape is not None:
+        picture = importance_picture(findings.shares, schema.image_shape)
+        return [Picture("Which pixels matter", picture, f"Each pixel's {caption}")]
+    if not (shares := search_tables.leading_columns(findings, _MOST_BARS, schema.columns is not None)):
+        return []
+    return [
+        Bars(_COLUMNS, f"Each column's {caption} Columns that say the same thing split their share.", shares)
+    ]
+
+
+def _leaders(findings: AutoFindings) -> list[Section]:
+    caption = (
+        "The last column decides: among those tried on most samples, the lowest wins. These figures flatter the "
+        "winner, which was picked by them. candidates.csv has every candidate."
+    )
+    return (
+        [replace(search_tables.leaders_table(findings), caption=caption)] if findings.outcome.leaders else []
+    )
+
+
+def _by_class(found: Assessment, split: str) -> list[Section]:
+    from kernelsvm.report.curves import curves
+
+    sections: list[Section] = [tables.confusion(found, split), tables.per_class(found)]
+    return [picture, *sections] if (picture := curves(found, split)) else sections
+
+
+def _convergence(result: TrainResult) -> list[Section]:
+    from kernelsvm.report import plots
+
+    fitted = result.fit
+    caption = "Training minimises the objective. Its optimum lies between the objective and the lower bound."
+    sections: list[Section] = [
+        replace(facts_table("Convergence", run_tables.solver_facts(result)), caption=caption)
+    ]
+    if (trace := summed(list(fitted.solved.traces()))) and len(trace["epoch"]) > 1:
+        epochs = solver_of(fitted.options).epoch_name
+        caption = f"Class pairs are summed, {epochs} by {epochs}." * (len(fitted.model.classes) > 2)
+        sections.append(Picture("", plots.run_plot(trace, epochs), caption))
+    return sections

@@ -1,0 +1,100 @@
+"""A run of train, tune or auto, as lines of facts."""
+
+from scipy.special import betaincinv
+
+from kernelsvm.commands.assessment import Assessment
+from kernelsvm.commands.auto import AutoFindings
+from kernelsvm.commands.train import TrainResult
+from kernelsvm.report import search_tables, tables
+from kernelsvm.report.facts import Facts, data_facts, error_facts
+from kernelsvm.report.formats import Table, figure, percent
+from kernelsvm.svm.kernels import KERNELS
+from kernelsvm.svm.options import FitOptions
+from kernelsvm.svm.solvers import solver_of
+from kernelsvm.training.search.grid import GridScores
+
+_COLUMNS_IN_A_LINE = 5
+
+
+def terminal_parts(result: TrainResult) -> list[Table | str]:
+    quality, search = result.quality, result.search
+    facts = reading_facts(result) + model_facts(result) + solver_facts(result) + quality_facts(result)
+    parts: list[Table | str] = [facts_table("", facts), tables.confusion(quality.judged, judged_on(result))]
+    if isinstance(search, GridScores):
+        parts.insert(0, search_tables.grid_table(search))
+    if isinstance(search, AutoFindings):
+        parts.append(f"To fit it again without the search: {search.train_command}")
+    return parts
+
+
+def judged_on(result: TrainResult) -> str:
+    return "test" if result.quality.test else "train"
+
+
+def facts_table(title: str, facts: Facts) -> Table:
+    return Table(title, [], [(name, value) for name, value in facts if value], text_columns=2)
+
+
+def reading_facts(result: TrainResult) -> Facts:
+    return data_facts(result.job.request.data.data, result.job.split)
+
+
+def model_facts(result: TrainResult, with_columns: bool = True) -> Facts:
+    options, search = result.fit.options, result.search
+    model = (
+        f"{options.penalty} penalty, {options.loss} loss, C {options.C:g}, {_kernel_of(options)}, "
+        f"{result.fit.model.scaling.method} scaling" + ", weighted columns" * bool(options.learn_weights)
+    )
+    if not isinstance(search, AutoFindings):
+        return [("model", model)]
+    schema = result.job.split.schema
+    leading = search_tables.leading_columns(search, _COLUMNS_IN_A_LINE, schema.columns is not None)
+    columns = ", ".join(f"{name[:60]} {share:.0%}" for name, share in leading if share >= 0.005)
+    is_shown = with_columns and schema.image_shape is None
+    return [
+        ("search", search_tables.search_line(search)),
+        ("model", model),
+        ("matter most", columns * is_shown),
+    ]
+
+
+def solver_facts(result: TrainResult) -> Facts:
+    fitted = result.fit
+    options, pairs, solver = fitted.options, len(fitted.solved.pairs), fitted.options.solver
+    if options.schedule:
+        sampling = f" ({options.sampling})" if options.blocks > 1 else ""
+        solver += f", {options.schedule}{sampling}, step {figure(fitted.gamma, '.4g')}"
+    epochs = f"{fitted.epochs:,} {solver_of(options).epoch_name}{'s' * (fitted.epochs != 1)}"
+    searched = result.search.outcome.seconds if isinstance(result.search, AutoFindings) else 0
+    verdict = "converged" if fitted.converged else f"not converged: {fitted.stop_reason}"
+    return [
+        ("solver", f"{solver}: {epochs} in {fitted.progress.seconds - searched:.2f} s"),
+        ("objective", figure(fitted.objective) + (f", summed over {pairs} class pairs" if pairs > 1 else "")),
+        ("lower bound", figure(fitted.lower_bound)),
+        ("gap", f"{percent(fitted.gap)}{' in the worst pair' if pairs > 1 else ''} ({verdict})"),
+        ("centres", f"{fitted.model.centres.shape[0]:,}"),
+    ]
+
+
+def quality_facts(result: TrainResult) -> Facts:
+    (train, test, *further), validation = error_facts(result.quality), result.fit.validation
+    if result.quality.test:
+        test = test[0], f"{test[1]}; 95% interval {_interval(result.quality.test)}"
+    validated = validation and f"{percent(validation.error_rate)} errors, on folds of the training samples"
+    return [train, ("cross-validated", validated), test, *further]
+
+
+def _interval(found: Assessment) -> str:
+    """Clopper and Pearson's."""
+    wrong, right = len(found.wrong), len(found.targets) - len(found.wrong)
+    low = betaincinv(wrong, right + 1, 0.025) if wrong else 0.0
+    high = betaincinv(wrong + 1, right, 0.975) if right else 1.0
+    return f"{percent(low)} to {percent(high)}"
+
+
+def _kernel_of(options: FitOptions) -> str:
+    values = options.settings | {"sigma": None if options.kernel_gamma else options.kernel_width}
+    given = [name for name in KERNELS[options.kernel].takes if values[name] is not None]
+    return ", ".join(
+        [f"{options.kernel} kernel", *(f"{name.replace('_', ' ')} {values[name]:.4g}" for name in given)]
+    )

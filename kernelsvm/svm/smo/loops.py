@@ -23,6 +23,8 @@ STEPS, INTERCEPT, GAP, DUAL, VIOLATION = range(5)
 _MASKED = np.float32(-1e30)
 _FLAT = 1e-7
 """Curvature below this share of the diagonal counts as this, when pairs are compared. Equal samples have none."""
+_GRAIN_32, _GRAIN_64 = 2 * float(np.finfo(np.float32).eps), 2 * float(np.finfo(np.float64).eps)
+"""Residuals that differ by this share of their size are equal. A step between them would be rounded away."""
 
 
 @compiled
@@ -91,7 +93,7 @@ def _descend(
     index_bits = np.int32(1)
     while index_bits < size:
         index_bits = np.int32(2 * index_bits + 1)
-    pivot = real(_MASKED)
+    pivot, grain = real(_MASKED), _GRAIN_32 if residuals.itemsize == 4 else _GRAIN_64
     for t in range(size):
         can_rise[t] = 0 if coef[t] < upper[t] else _MASKED
         can_fall[t] = 0 if coef[t] > lower[t] else _MASKED
@@ -116,7 +118,8 @@ def _descend(
             best = max(best, np.int32(np.int32(np.float32(gain).view(np.int32) & ~index_bits) | np.int32(t)))
             widest = max(widest, np.float32(slope).view(np.int32))
         j = best & index_bits
-        if np.int32(widest).view(np.float32) <= 1 or best <= index_bits:
+        spread = np.int32(widest).view(np.float32)
+        if spread <= 1 or spread <= grain * abs(top) * unit or best <= index_bits:
             return steps
 
         row_j, pivot = K[j * size : (j + 1) * size], residuals[j]

@@ -20,7 +20,7 @@ _LAST_SHARE = 0.6
 _MOST_OF_ALL = 0.6
 """A larger active set would save too little to pay for rows of its own."""
 _FLOAT32_NOISE = 1.5e-7
-"""The typical error of a score from float32 rows, as a share of ‖a‖."""
+"""The typical error of a score from float32 rows, as a share of 1 + ‖a‖."""
 
 
 class SmoTrainer(DualTrainer):
@@ -77,5 +77,5 @@ class SmoTrainer(DualTrainer):
     def _is_too_noisy(self) -> bool:
         """Each free sample adds its cost times the error of its score to the gap."""
         free = (self.weights > 0) & (self.weights < self._costs)
-        noise = _FLOAT32_NOISE * np.linalg.norm(self.weights) * self._costs[free].sum()
+        noise = _FLOAT32_NOISE * (1 + np.linalg.norm(self.weights)) * self._costs[free].sum()
         return bool(noise > max(self._options.tol * self._bound, _GAP_SHARE * (self._lowest - self._bound)))

@@ -198,11 +198,12 @@ class Quality:
         return not weighs_classes or judged.balanced_error_rate >= 1 - 1 / occurring
 
     def summary(self) -> dict[str, Any]:
-        schema = self.split.schema
-        table = {"columns": schema.column_roles(), "left_out": schema.left_out, "gaps": self.split.gaps}
+        schema, table = self.split.schema, {}
+        if schema.format == "table":  # other formats may have millions of columns, and no names
+            table = {"columns": schema.column_roles(), "left_out": schema.left_out, "gaps": self.split.gaps}
         return {
             "train": self.train.summary(),
             "test": self.test.summary() if self.test else None,
             "baseline_error_rate": self.judged.baseline_error_rate,
             "label_column": self.split.label_choice,
-        } | (table if schema.format == "table" else {})
+        } | table

@@ -16,7 +16,8 @@ _NAMED = 6
 
 
 def data_facts(name: str, split: Split) -> Facts:
-    size = f"{len(split.train):,} training samples, {split.schema.features:,} features"
+    features = split.schema.features
+    size = f"{len(split.train):,} training samples, {features:,} feature{'s' * (features != 1)}"
     return [
         ("data", f"{name}: {size}, {len(split.classes)} classes"),
         ("labels", split.label_choice),

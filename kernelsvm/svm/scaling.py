@@ -24,6 +24,8 @@ _MANY_COLUMNS = 64
 """Pixels and word counts come in at least this many columns."""
 _OTHER_UNIT = 50
 """Values this many times those of the typical column are no word counts, however common the word."""
+_OTHER_UNIT_AMONG_FLAGS = 4
+"""Where hardly any word occurs twice in a row, none occurs this often as a rule."""
 
 
 @dataclass(frozen=True)
@@ -106,13 +108,21 @@ def _share_a_unit(columns: Columns) -> bool:
         return True
     if not _are_mostly_zeros(columns):
         return False
-    if not graded.any():
-        return bool(np.ptp((columns.high - columns.low)[columns.varies]) == 0)
-    if (graded & (columns.filled < 0.5)).sum() < _MANY_COLUMNS:
-        return False
+    if not graded.any() and np.ptp((columns.high - columns.low)[columns.varies]) == 0:
+        return True
+    rare = columns.varies & (columns.filled < 0.5)
+    if (graded & rare).sum() >= _MANY_COLUMNS:
+        return not _is_swamped(columns, _OTHER_UNIT)
+    # Short texts repeat few words, so nearly all their columns look like flags.
+    are_all_rare = rare.sum() >= _MANY_COLUMNS and not (graded & ~rare).any()
+    return bool(are_all_rare and not _is_swamped(columns, _OTHER_UNIT_AMONG_FLAGS))
+
+
+def _is_swamped(columns: Columns, factor: float) -> bool:
+    """Whether most of the variance is in columns whose values are `factor` times the typical column's."""
     typical = np.sqrt(columns.mean_square / columns.filled.clip(min=1e-300))[columns.varies]
     variances = np.square(columns.deviation[columns.varies])
-    return bool(variances[typical > _OTHER_UNIT * np.median(typical)].sum() < variances.sum() / 2)
+    return bool(variances[typical > factor * np.median(typical)].sum() >= variances.sum() / 2)
 
 
 def _suited_rms_in_format_1(columns: Columns) -> bool:
@@ -127,10 +137,3 @@ def _span_one_range(columns: Columns) -> bool:
 
 def _are_mostly_zeros(columns: Columns) -> bool:
     return bool(columns.filled[columns.varies].mean() < 0.5 - 1e-9)
-
-
-def norm_ratio(columns: Columns, factor: float | Vector) -> float:
-    """√2·Σ mean |x − x̄| / √Σ variance of the scaled columns: about ‖x − x'‖₁ where ‖x − x'‖₂ is √2."""
-    factors = columns.own(factor)
-    length = float(np.linalg.norm(columns.deviation * factors))
-    return float(2**0.5 * (columns.about_mean(np.abs) * factors).sum() / length) if length else 1.0

@@ -53,9 +53,9 @@ def block_of_rows(layout: Layout, rows: Sequence[Row]) -> Block:
         if len(row.cells) < width or any(row.cells[width:]):
             place = f"{layout.row_word} {row.line}, column {min(len(row.cells), width) + 1}"
             hint = "; is a quote left open?" if any("\n" in cell for cell in row.cells) else ""
+            cells = "1 cell" if len(row.cells) == 1 else f"{len(row.cells)} cells"
             raise InputError(
-                f"{layout.file}, {place}: the row has {len(row.cells)} cells, where the "
-                f"table has {width} columns{hint}"
+                f"{layout.file}, {place}: the row has {cells}, where the table has {width} columns{hint}"
             )
     text = dict(zip(range(width), zip(*(row.cells for row in rows), strict=False), strict=False))
     return Block(

@@ -36,9 +36,12 @@ _TO_PYTHON = {
     "point": str.maketrans("−", "-", "," + _SPACES),
     "comma": str.maketrans("−,", "-.", "." + _SPACES),
 }
+_FROM_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－", "0123456789.,+-")
+"""As East Asian keyboards type them."""
 
 
 def to_number(cell: str, decimal: str) -> float | None:
+    cell = cell if cell.isascii() else cell.translate(_FROM_FULL_WIDTH)
     return float(cell.translate(_TO_PYTHON[decimal])) if _SPELLING[decimal].fullmatch(cell) else None
 
 
@@ -72,6 +75,7 @@ def number_text(number: float) -> str:
 
 
 def is_numeric(cell: str) -> bool:
+    cell = cell if cell.isascii() else cell.translate(_FROM_FULL_WIDTH)
     return any(spelling.fullmatch(cell) for spelling in _SPELLING.values())
 
 

@@ -11,7 +11,7 @@ from kernelsvm.splitting.operators import Vector
 from kernelsvm.svm.encoding.cells import UNREADABLE, is_missing
 
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "day first", "month first", "year first"
-"""How 01/02/2024 is read. Where a column has only dates that leave no doubt, it is not read at all."""
+"""How 01/02/2024 is read. Under YEAR_FIRST it is an error, though 13/02/2024 is not."""
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
@@ -43,8 +43,10 @@ def looks_like_date(cell: str) -> bool:
 def order_of(cells: Sequence[str]) -> str | None:
     """None where nothing tells the day from the month."""
     doubtful = [parts for cell in cells if (parts := _parts(cell)) and "one" in parts]
-    if not doubtful:
-        return YEAR_FIRST
+    return _order_in(doubtful) if doubtful else YEAR_FIRST
+
+
+def _order_in(doubtful: list[dict[str, str]]) -> str | None:
     if any(int(parts["other"]) > len(_MONTHS) for parts in doubtful):
         return MONTH_FIRST
     if any(int(parts["one"]) > len(_MONTHS) or parts["mark"] == "." for parts in doubtful):
@@ -82,10 +84,10 @@ def _day(parts: dict[str, str], order: str) -> int:
         return 0
     if "one" not in parts:
         day, month = parts.get("day", "1"), parts["month"]
-    elif order == YEAR_FIRST:
-        raise ValueError("the day can't be told from the month")
+    elif settled := _order_in([parts]) if order == YEAR_FIRST else order:
+        day, month = (parts["one"], parts["other"])[:: 1 if settled == DAY_FIRST else -1]
     else:
-        day, month = (parts["one"], parts["other"])[:: 1 if order == DAY_FIRST else -1]
+        raise ValueError("the day can't be told from the month")
     year = int(parts["year"])
     if len(parts["year"]) == 2:
         year += 2000 if year <= _LAST_SHORT_YEAR else 1900

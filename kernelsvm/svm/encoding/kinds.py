@@ -12,7 +12,15 @@ from scipy import sparse
 from kernelsvm.errors import InputError
 from kernelsvm.splitting.operators import Vector
 from kernelsvm.svm.encoding import dates
-from kernelsvm.svm.encoding.cells import FLAG_DIGITS, category_of, is_infinite, is_missing, is_numeric, to_numbers
+from kernelsvm.svm.encoding.cells import (
+    FLAG_DIGITS,
+    category_of,
+    is_infinite,
+    is_missing,
+    is_numeric,
+    is_text,
+    to_numbers,
+)
 from kernelsvm.svm.encoding.ids import EMPTY, Verdict, names_of_things, number_id, text_id
 from kernelsvm.svm.encoding.table import Table, Words
 from kernelsvm.svm.labels import listing, unquoted
@@ -105,11 +113,18 @@ def _fault(table: Table, row: int, position: int, kind: Kind) -> str:
         return (
             f"{cell[:40]!r} is no number with a decimal {heading.decimal}, as the others are; see --decimal"
         )
+    if row == 0 and heading.names and _is_row_of_words(table, row):
+        return f"{cell[:40]!r} is text, like all its row; if that is a second header, delete it"
     handle = heading.handle(position)
     return (
         f"{cell[:40]!r} is text in a column of numbers; correct it, "
         f"or train with --categorical {handle} or --ignore {handle}"
     )
+
+
+def _is_row_of_words(table: Table, row: int) -> bool:
+    cells = [table.cell(row, at) for at in table.slots.keys() | table.words.keys()]
+    return sum(map(is_text, cells)) > 1 and not any(map(is_numeric, cells))
 
 
 def _may_be_no_features(table: Table) -> set[int]:

@@ -9,7 +9,7 @@ import psutil
 from benchmarks.harness import Bench
 from kernelsvm.commands.train import versions
 
-SUITES = ("plain", "methods", "fast", "others", "large", "multiclass", "reading")
+SUITES = ("plain", "methods", "fast", "others", "large", "multiclass", "reading", "untouched_tables")
 
 
 def main() -> None:

@@ -13,20 +13,22 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
 from kernelsvm.errors import InputError, reworded, warn
+from kernelsvm.estimators.frames import encode_frame, encode_rows, fit_frame, is_frame, is_of_numbers
 from kernelsvm.estimators.inputs import (
     TrainingData,
     as_samples,
     classes_of,
     jobs_of,
+    labels_of,
     seed_of,
     switch_of,
     wants_probabilities,
     weight_vector,
     weights_by_position,
+    without_gaps,
 )
 from kernelsvm.estimators.wording import Wording
 from kernelsvm.executors import open_executor
@@ -40,6 +42,7 @@ from kernelsvm.svm.threads import tiles
 from kernelsvm.training.fitting import Fit
 
 _FORMAT_1_COPIES = ("centres_", "dual_coef_", "intercept_")
+_ARRAYS = {"accept_sparse": "csr", "ensure_all_finite": "allow-nan"}
 
 
 def _gives_probabilities(estimator: Any) -> bool:
@@ -48,7 +51,7 @@ def _gives_probabilities(estimator: Any) -> bool:
     return True
 
 
-class ModelEstimator(ClassifierMixin, BaseEstimator):
+class ModelEstimator(ClassifierMixin, BaseEstimator, metaclass=ABCMeta):
     """Predicts from a model, and saves and pickles it.
 
     A public subclass sets `__module__ = "kernelsvm"`, so that its pickles name nothing that may move.
@@ -144,8 +147,9 @@ class ModelEstimator(ClassifierMixin, BaseEstimator):
         self.objective_, self.lower_bound_ = record["objective"], record["lower_bound"]
         self.gap_, self.converged_ = record["gap"], record["converged"]
 
+    @abstractmethod
     def _samples(self, X: ArrayLike) -> Samples:
-        return as_samples(validate_data(self, X, accept_sparse="csr", reset=False))
+        """Checked, and as the model takes them."""
 
     def _pair_scores(self, samples: Samples) -> Scores:
         return self._model.pair_scores(samples)
@@ -200,7 +204,7 @@ class ModelEstimator(ClassifierMixin, BaseEstimator):
         super().__setstate__(newer | state)
 
 
-class CentresEstimator(ModelEstimator, metaclass=ABCMeta):
+class CentresEstimator(ModelEstimator):
     """One that takes tables as the command line does, and shows its model as it is stored.
 
     A subclass declares its parameters and `_train`.
@@ -216,7 +220,7 @@ class CentresEstimator(ModelEstimator, metaclass=ABCMeta):
         Parameters
         ----------
         X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
-            The samples.
+            The samples. A pandas DataFrame may have categories, dates and gaps.
         y : array-like of shape (n_samples,)
             Their labels, of two classes or more.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -261,14 +265,29 @@ class CentresEstimator(ModelEstimator, metaclass=ABCMeta):
         return values
 
     def _training_data(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None) -> TrainingData:
-        samples, labels = validate_data(self, X, y, accept_sparse="csr")
-        check_classification_targets(labels)
+        labels = labels_of(self, y)
+        check_consistent_length(X, labels)
         weights = None if sample_weight is None else weight_vector(sample_weight, len(labels))
         if weights is not None and ((weights < 0).any() or not weights.any()):
             raise InputError("sample_weight must not be negative, and the weights must not all be zero")
-        samples = as_samples(samples)
+        if is_frame(X):
+            validate_data(self, X, labels, skip_check_array=True)
+            samples, schema = fit_frame(X, None if weights is None else np.flatnonzero(weights))
+        else:
+            samples = without_gaps(as_samples(validate_data(self, X, labels, **_ARRAYS)[0]))
+            schema = Schema("array", samples.shape[1], self._column_names())
         if weights is not None and not weights.all():
             samples, labels, weights = samples[weights > 0], labels[weights > 0], weights[weights > 0]
         classes, targets = classes_of(labels)
-        schema = Schema("array", samples.shape[1], self._column_names())
         return TrainingData(samples, targets, classes, weights, schema)
+
+    def _samples(self, X: ArrayLike) -> Samples:
+        """A model of plain numbers keeps scikit-learn's rule: the same columns, in the same order."""
+        schema = self._saved.schema
+        if is_frame(X):
+            if is_of_numbers(schema):
+                validate_data(self, X, skip_check_array=True, reset=False)
+            return encode_frame(X, schema)
+        if schema.encoding is None or is_of_numbers(schema):
+            X = as_samples(validate_data(self, X, reset=False, **_ARRAYS))
+        return without_gaps(X) if schema.encoding is None else encode_rows(X, schema)

@@ -1,4 +1,4 @@
-"""DataFrames as typed columns, so that the estimators encode them as the command line does a file."""
+"""DataFrames and rows as typed columns, so that estimators encode them as the command line does a file."""
 
 import sys
 from collections.abc import Collection
@@ -6,13 +6,16 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from sklearn.utils import check_array
 
 from kernelsvm.errors import InputError, warn
+from kernelsvm.estimators.inputs import as_samples, is_missing_value
 from kernelsvm.readers.table.layout import distinct_names
 from kernelsvm.storage.schema import Schema
 from kernelsvm.svm.encoding.cells import number_text
 from kernelsvm.svm.encoding.dates import SECONDS_A_DAY
-from kernelsvm.svm.encoding.encoder import fit_encoding, gaps_in, numeric_part
+from kernelsvm.svm.encoding.encoder import Encoding, fit_encoding, gaps_in, numeric_part
 from kernelsvm.svm.encoding.kinds import FLAG, NUMBER, features_among, kinds_of
 from kernelsvm.svm.encoding.novelties import Novelties
 from kernelsvm.svm.encoding.table import Heading, Table, Words
@@ -29,23 +32,35 @@ def is_frame(X: Any) -> bool:
     return not all(isinstance(dtype, pandas.SparseDtype) for dtype in set(X.dtypes))
 
 
+def is_of_numbers(schema: Schema) -> bool:
+    """Whether the model was fitted in Python on nothing but numbers, which may have had gaps."""
+    kinds = schema.encoding.kinds if schema.encoding else []
+    return schema.format == "array" and not schema.ignored_positions and {*kinds} <= {NUMBER, FLAG}
+
+
 def fit_frame(frame: Any, rows: Indices | None = None) -> tuple[Samples, Schema]:
     """All the rows' features, in the encoding that `rows` give.
 
     A frame of nothing but numbers and booleans is used whole, as an array would be. In any other, booleans
-    are categories, and ids, names and free text are left out with a warning.
+    are categories, and ids, names and free text are left out with a warning. The dtypes category and float
+    are the user's word that a column is a feature, but pandas also makes floats of whole numbers with gaps.
     """
     table, dtypes = _table_of(frame, ()), list(frame.dtypes)
     heading = table.heading
     if all(dtype.kind in "biuf" for dtype in dtypes):
         kinds = inputs = {at: FLAG if dtype.kind == "b" else NUMBER for at, dtype in enumerate(dtypes)}
     else:
-        kinds = kinds_of(table, range(heading.width))
+        floats = [at for at, dtype in enumerate(dtypes) if dtype.kind == "f"]
+        numeric = {at for at in floats if not np.isnan(table.number_column(at)).any()}
+        kinds = kinds_of(table, range(heading.width), numeric, heading.nominal)
         inputs = features_among(table, kinds)
     ignored = {at: kind.detail for at, kind in kinds.items() if at not in inputs}
     if ignored:
         reasons = ", ".join(f"{heading.name(at)[:60]!r} ({reason})" for at, reason in ignored.items())
-        warn(f"{_NAME}: these columns were left out: {reasons}")
+        warn(f"{_NAME}: these columns were left out: {reasons}. To use one, make its dtype category or float")
+    for at, kind in kinds.items():
+        if kind.doubt and kind.name != "unused":
+            warn(f"{_NAME}: {heading.column(at)} {kind.doubt}")
     rows = np.arange(len(table)) if rows is None else rows
     encoding, samples = fit_encoding(table, inputs, rows, Novelties())
     return samples, replace(Schema.of_table(heading, encoding, None, ignored), format="array")
@@ -63,11 +78,32 @@ def encode_frame(frame: Any, schema: Schema) -> Samples:
             place = table.place(int(rows[0]), inputs[slots[0]])
             raise InputError(f"{place}: is NaN, and the model has no value to fill a gap with")
         return numbers
+    textual = {inputs[input] for input in schema.encoding.textual}
+    return _encoded(_table_of(frame, textual, inputs, flags_as_numbers=True), inputs, schema.encoding)
+
+
+def encode_rows(X: Any, schema: Schema) -> Samples:
+    """The same for an array or a list of rows, whose columns go by place. The model must have an encoding."""
+    assert schema.encoding is not None
+    if isinstance(X, list | tuple):
+        X = np.array(X, dtype=object)  # or NumPy would spell a row's numbers as text
+    cells = check_array(X, accept_sparse="csr", dtype=None, ensure_all_finite=False, input_name=_NAME)
+    unnamed = Heading(_NAME, None, cells.shape[1], row_word="row")
+    inputs, lines = _inputs_in(unnamed, schema), np.arange(cells.shape[0]) + 1
+    titles = dict(zip(inputs, schema.columns or [], strict=False))
+    heading = replace(unnamed, names=[titles.get(at, "") for at in range(unnamed.width)])
+    if cells.dtype.kind in "biuf":
+        numbers = check_array(as_samples(cells), accept_sparse="csr", ensure_all_finite="allow-nan")
+        table = Table(heading, lines, numbers, {at: at for at in range(heading.width)}, {})
+    else:
+        words = {at: _words_among(cells[:, at]) for at in inputs}
+        table = Table(heading, lines, np.empty((len(lines), 0)), {}, words)
+    return _encoded(table, inputs, schema.encoding)
+
+
+def _encoded(table: Table, inputs: list[int], encoding: Encoding) -> Samples:
     novelties = Novelties()
-    table = _table_of(
-        frame, {inputs[input] for input in schema.encoding.textual}, inputs, flags_as_numbers=True
-    )
-    samples = schema.encoding.apply(table, inputs, novelties)
+    samples = encoding.apply(table, inputs, novelties)
     novelties.warn(_NAME)
     return samples
 
@@ -132,7 +168,19 @@ def _words_of(column: Any) -> Words:
         raise InputError(
             f"{_NAME}: the column {column.name!r} holds lists or the like, not single values"
         ) from None
-    spelled = [number_text(float(value)) if isinstance(value, float) else str(value) for value in values]
+    spelled = list(map(_spelled, values))
     if (are_gaps := codes < 0).any():
         codes, spelled = np.where(are_gaps, len(spelled), codes), [*spelled, ""]
     return Words(codes.astype(np.int32), spelled).respelled(str.strip)
+
+
+def _words_among(cells: NDArray[Any]) -> Words:
+    code_of: dict[str, int] = {}
+    codes = [code_of.setdefault(_spelled(cell).strip(), len(code_of)) for cell in cells]
+    return Words(np.array(codes, np.int32), list(code_of))
+
+
+def _spelled(value: Any) -> str:
+    if is_missing_value(value):
+        return ""
+    return number_text(float(value)) if isinstance(value, float | np.floating) else str(value)

@@ -10,10 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from sklearn.utils import check_array, check_random_state
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import validate_data
 
 from kernelsvm.errors import InputError
 from kernelsvm.splitting.operators import Vector
 from kernelsvm.storage.schema import Schema
+from kernelsvm.svm.encoding.encoder import gaps_in
 from kernelsvm.svm.labels import encode, listing
 from kernelsvm.svm.samples import Indices, Samples
 
@@ -49,6 +52,32 @@ def as_samples(X: Any) -> Samples:
     samples = sparse.csr_array(X, dtype=np.float64, copy=True)
     samples.sum_duplicates()
     return samples
+
+
+def without_gaps(samples: Samples) -> Samples:
+    rows, columns = gaps_in(samples)
+    if len(rows):
+        raise InputError(
+            f"X contains NaN, first at [{rows[0]}, {columns[0]}]; to have gaps filled, fit on a DataFrame"
+        )
+    return samples
+
+
+def labels_of(estimator: Any, y: Any) -> NDArray[Any]:
+    cells = np.asarray(y)
+    # scikit-learn would fail to sort such labels, and say only that.
+    if cells.ndim and cells.dtype == object and any(gaps := list(map(is_missing_value, cells.flat))):
+        raise InputError(f"y contains NaN or None, first at [{gaps.index(True)}]; leave out those rows")
+    labels = validate_data(estimator, y=y)
+    check_classification_targets(labels)
+    return labels
+
+
+def is_missing_value(value: Any) -> bool:
+    """None, NaN, or pandas' NA or NaT."""
+    if isinstance(value, float | np.floating):
+        return bool(np.isnan(value))
+    return value is None or type(value).__name__ in ("NAType", "NaTType")
 
 
 def classes_of(labels: NDArray[Any]) -> tuple[NDArray[Any], Indices]:

@@ -14,6 +14,7 @@ from kernelsvm.estimators.inputs import TrainingData, weights_by_position
 from kernelsvm.estimators.wording import Wording
 from kernelsvm.executors.base import Executor
 from kernelsvm.storage.model_file import SavedModel, load_model
+from kernelsvm.storage.schema import Schema
 from kernelsvm.svm.labels import typed
 from kernelsvm.svm.options import FitOptions
 from kernelsvm.svm.solvers import resolve, warn_of_idle_options
@@ -190,9 +191,9 @@ default="auto"
             parameters.pop("sigma", None)
         estimator = cls(**parameters)
         estimator._adopt(saved, classes)
-        estimator.n_features_in_ = saved.schema.inputs
-        if saved.schema.columns:
-            estimator.feature_names_in_ = np.array(saved.schema.columns, dtype=object)
+        estimator.n_features_in_, names = _columns_of(saved.schema)
+        if names:
+            estimator.feature_names_in_ = np.array(names, dtype=object)
         return estimator
 
     def _train(self, data: TrainingData, executor: Executor) -> Fit:
@@ -269,3 +270,14 @@ def _labels_of(saved: SavedModel) -> NDArray[Any]:
     if kind == "b":
         return np.array(names) == "True"
     return np.array(names if kind in ("U", "O") else typed(names, any_spelling=True))
+
+
+def _columns_of(schema: Schema) -> tuple[int, list[str] | None]:
+    """Their count and names: all that `fit` was given, or those of a file that the model uses."""
+    if schema.format != "array" or not schema.ignored_positions:
+        return schema.inputs, schema.columns
+    positions = schema.input_positions + schema.ignored_positions
+    names = schema.columns and [
+        name for _, name in sorted(zip(positions, schema.columns + schema.ignored_columns, strict=True))
+    ]
+    return len(positions), names

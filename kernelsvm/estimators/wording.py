@@ -7,14 +7,21 @@ from dataclasses import dataclass, field
 from kernelsvm.svm.options import FitOptions
 
 _RENAMED = {"seed": "random_state", "jobs": "n_jobs", "gamma": "step_size", "probabilities": "probability"}
+_COLUMN = r"(?:\0[0-9]+\0|[\w.-]+)"
 _PHRASES = {
     "choose fewer with --classes": "train on fewer",
     ", with --per-class": "",
     "LABEL=W,LABEL=W,…": "a dict of labels",
+    f"train with --categorical {_COLUMN} or --ignore {_COLUMN}": (
+        "fit with the column dropped, or of dtype category"
+    ),
+    f"with --categorical(?: {_COLUMN})?": "with the dtype category",
+    f"leave it out with --ignore {_COLUMN}": "drop it if it is one",
+    "; see --decimal": "",
 }
-"""Advice that only the command line can follow, and what stands in its place."""
+"""Patterns of advice that only the command line can follow, and what stands in its place."""
 
-_USERS_TEXT = re.compile(r"""((?<!\w)'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")""")
+_USERS_TEXT = re.compile(r"""((?<!\w)'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|\0)""")
 """Messages quote it as `repr` does. The apostrophe of "can't" opens no quotation."""
 _NUMBER = r"[0-9]+(?:\.[0-9]+)?(?:e[+-]?[0-9]+)?"
 _FLAG = re.compile(rf"(?<![\w-])(?P<flag>--[a-z][a-z0-9-]*|-C\b)(?: (?P<next>{_NUMBER}\b|[a-z][\w-]*))?")
@@ -29,13 +36,11 @@ class Wording:
 
     def __call__(self, message: str) -> str:
         parts = _USERS_TEXT.split(message)
-        parts[::2] = map(self._reworded, parts[::2])
-        return "".join(parts)
-
-    def _reworded(self, text: str) -> str:
+        text = "".join(f"\0{at}\0" if at % 2 else part for at, part in enumerate(parts))
         for phrase, replacement in (*self.phrases.items(), *_PHRASES.items()):
-            text = text.replace(phrase, replacement)
-        return _FLAG.sub(self._parameter, text)
+            text = re.sub(phrase, replacement, text)
+        text = _FLAG.sub(self._parameter, text)
+        return re.sub(r"\0([0-9]+)\0", lambda found: parts[int(found[1])], text)
 
     def _parameter(self, found: re.Match[str]) -> str:
         setting, word = found["flag"].lstrip("-").replace("-", "_"), found["next"]

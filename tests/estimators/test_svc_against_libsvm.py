@@ -1,13 +1,15 @@
 """`kernelsvm.SVC` against `sklearn.svm.SVC`: the same scores and the same attributes."""
 
 import inspect
+import itertools
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy import sparse
 from sklearn import config_context, get_config, svm
 from sklearn.datasets import load_iris, make_blobs
-from sklearn.metrics.pairwise import laplacian_kernel, rbf_kernel
+from sklearn.metrics.pairwise import laplacian_kernel, pairwise_kernels, rbf_kernel
 
 from kernelsvm import SVC
 
@@ -58,6 +60,29 @@ def random_problem(seed):
     return X, labels[y], weights, new, parameters
 
 
+def dual_coef_in_float64(model, X, y, weights):
+    """LIBSVM's, with its free coefficients solved for again. Its float32 moves them more than the scores."""
+    rows, coef = model.support_, dense(model.dual_coef_).copy()
+    if model.kernel == "precomputed":
+        K = X[np.ix_(rows, rows)]
+    else:
+        own = {"gamma": model._gamma, "degree": model.degree, "coef0": model.coef0}
+        kernel = partial(pairwise_kernels, metric=model.kernel, filter_params=True, **own)
+        K = (model.kernel if callable(model.kernel) else kernel)(X[rows], X[rows])
+    targets = np.searchsorted(model.classes_, y[rows])
+    costs = model.C * model.class_weight_[targets] * (1 if weights is None else weights[rows])
+    for first, second in itertools.combinations(range(len(model.classes_)), 2):
+        at = np.flatnonzero(np.isin(targets, (first, second)))
+        line = np.where(targets[at] == first, second - 1, first)
+        c = coef[line, at]
+        is_free = (c != 0) & ~np.isclose(np.abs(c), costs[at], rtol=1e-12, atol=0)
+        free, ones = at[is_free], np.ones(is_free.sum())
+        system = np.block([[K[np.ix_(free, free)], ones[:, None]], [ones, 0]])
+        shortfall = np.append(np.sign(c[is_free]) - K[np.ix_(free, at)] @ c, 0)
+        coef[line[is_free], free] += np.linalg.lstsq(system, shortfall)[0][:-1]
+    return coef
+
+
 @pytest.mark.parametrize("seed", range(80))
 def test_scores_and_attributes(seed):
     X, y, weights, new, parameters = random_problem(seed)
@@ -69,6 +94,8 @@ def test_scores_and_attributes(seed):
         if hasattr(ours, name):
             found, expected = getattr(ours, name), getattr(theirs, name)
             assert type(found) is type(expected), name
+            if name == "dual_coef_":
+                expected = dual_coef_in_float64(theirs, X, y, weights)
             np.testing.assert_allclose(dense(found), dense(expected), err_msg=name, strict=True, **CLOSE)
     assert (ours.n_iter_.shape, ours.n_iter_.dtype) == (theirs.n_iter_.shape, theirs.n_iter_.dtype)
     assert ours.gap_ <= EXACT
@@ -81,10 +108,11 @@ def test_scores_and_attributes(seed):
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_the_default_tolerance_is_about_as_exact_as_libsvms(seed):
+def test_the_default_tolerance_leaves_scores_within_a_hundredth(seed):
     X, y, weights, new, parameters = random_problem(seed)
-    ours, theirs = both(X, y, weights, 1e-3, decision_function_shape="ovo", **parameters)
-    np.testing.assert_allclose(ours.decision_function(new), theirs.decision_function(new), rtol=0, atol=1e-2)
+    ours = SVC(decision_function_shape="ovo", **parameters).fit(X, y, weights)
+    exact = svm.SVC(tol=EXACT, decision_function_shape="ovo", **parameters).fit(X, y, weights)
+    np.testing.assert_allclose(ours.decision_function(new), exact.decision_function(new), rtol=0, atol=1e-2)
 
 
 def test_parameters_and_defaults():

@@ -11,13 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from sklearn import get_config
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import check_array, check_consistent_length, column_or_1d
-from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils import check_consistent_length
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from kernelsvm.errors import InputError, reworded, warn
 from kernelsvm.estimators.base import ModelEstimator
-from kernelsvm.estimators.inputs import TrainingData, as_samples, classes_of, weight_vector
+from kernelsvm.estimators.inputs import TrainingData, as_samples, classes_of, labels_of, weight_vector
 from kernelsvm.estimators.svc.layout import most_voted
 from kernelsvm.estimators.svc.parameters import check_parameters, class_weights, gamma_of
 from kernelsvm.estimators.svc.precomputed import matrix_from, scores_from_values
@@ -57,7 +56,7 @@ class SVC(ModelEstimator):
         It has no effect: the solver always chooses its own working set.
     probability : bool, default=False
         Whether to calibrate on out-of-fold scores, for `predict_proba`. The model then predicts its most
-        probable class, and `decision_function` agrees with that.
+        probable class. `decision_function` stays as it is, so near a boundary it may favour another.
     tol : float, default=1e-3
         The largest relative gap between the objective and its lower bound.
     cache_size : float, default=200
@@ -213,8 +212,7 @@ class SVC(ModelEstimator):
         """With two classes, one score, positive for `classes_[1]`. With more, see `decision_function_shape`.
 
         "ovo" gives each pair's score, positive for its first class. "ovr" gives the pairs that each class
-        wins, plus less than ⅓ from their margins. With probabilities, "ovr" gives log-odds for two classes,
-        and the logarithms of the probabilities for more.
+        wins, plus less than ⅓ from their margins. `probability` changes neither.
 
         Parameters
         ----------
@@ -225,10 +223,7 @@ class SVC(ModelEstimator):
         -------
         ndarray of shape (n_samples,), (n_samples, n_classes) or (n_samples, n_pairs)
         """
-        if self.decision_function_shape != "ovo":
-            return super().decision_function(X)
-        scores = self._from_pair_scores(X, np.asarray)
-        return scores[:, 0] if len(self.classes_) == 2 else -scores
+        return super().decision_function(X)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model.h5, which `kernelsvm.load` and the command line read. They always break ties.
@@ -275,19 +270,18 @@ class SVC(ModelEstimator):
         return Wording({"kernel_gamma": "gamma", "memory": "cache_size"})
 
     def _training_data(self, X: Any, y: Any) -> TrainingData:
+        labels = labels_of(self, y)
         if callable(self.kernel):
             for name in ("n_features_in_", "feature_names_in_"):  # of an earlier fit
                 vars(self).pop(name, None)
-            labels = column_or_1d(check_array(y, ensure_2d=False, dtype=None, input_name="y"), warn=True)
             check_consistent_length(X, labels)
             samples = matrix_from(self.kernel, X, X, len(labels))
         elif self.kernel == "precomputed":
-            samples, labels = validate_data(self, X, y, dtype=np.float64)
+            samples, _ = validate_data(self, X, labels, dtype=np.float64)
             if samples.shape[0] != samples.shape[1]:
                 raise InputError(f"a precomputed kernel must be a square matrix, and X is {samples.shape}")
         else:
-            samples, labels = validate_data(self, X, y, accept_sparse="csr", dtype=_DTYPES)
-        check_classification_targets(labels)
+            samples, _ = validate_data(self, X, labels, accept_sparse="csr", dtype=_DTYPES)
         classes, targets = classes_of(labels)
         schema = Schema("array", samples.shape[1], self._column_names())
         return TrainingData(as_samples(samples), targets, classes, None, schema)
@@ -339,6 +333,13 @@ class SVC(ModelEstimator):
         if self._model.calibration is not None or (self.break_ties and classes > 2):
             return super()._decide(pair_scores)
         return most_voted(pair_scores, classes)
+
+    def _decision_values(self, pair_scores: Scores) -> Scores:
+        if len(self.classes_) == 2:
+            return pair_scores[:, 0]
+        return (
+            -pair_scores if self.decision_function_shape == "ovo" else self._model.class_scores(pair_scores)
+        )
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -17,7 +17,7 @@ from kernelsvm.svm.threads import spread, tiles
 _DEAR_TERMS = 100
 """With fewer terms, a value is quicker to compute than to pick out of a row in main memory."""
 _CHEAP_TERMS = 40
-"""With fewer still, it is about as quick to compute as to store, so a row is kept only from its second use."""
+"""With fewer still, it is as quick to compute as to store, so a row is kept only from its second use."""
 _SMALL_VALUES = 4_000_000
 """A matrix this small stays in the processor's cache, so its rows are always kept."""
 _BATCH = 512
@@ -32,7 +32,7 @@ _SUBSET_SHARE = 0.25
 
 
 class KeptRows(ABC):
-    """`size` rows of K, on some columns. A row that finds no room is used and dropped, so cost never jumps."""
+    """`size` rows of K, on some columns. One that finds no room is used and dropped, so cost never jumps."""
 
     def __init__(self, kernel: Kernel, size: int, columns: Points, budget: float, is_dear: bool) -> None:
         self._kernel, self._columns, self._budget = kernel, columns, budget

@@ -66,7 +66,7 @@ class DistanceKernel(Kernel):
         """For each i, the sum over j of amountⱼ times the total size of the terms of exponent (i, j)."""
 
     def _mended(self, left: Points, right: Points, exponents: NDArray[Any]) -> NDArray[Any]:
-        """With the exponents of points that are near each other, but far from the centre, from differences."""
+        """With the exponents of points that are near each other but far from the centre from differences."""
         if left.largest <= _FAR:
             return exponents
         limit = np.where(left.sizes > _FAR, _NEGLIGIBLE - 1e-12 * left.sizes, np.inf)

@@ -1,4 +1,4 @@
-"""exp in float32, compiled. With few features, NumPy's clip and exp would be half of a kernel value's cost."""
+"""exp in float32, compiled. With few features, NumPy's clip and exp would be half of a value's cost."""
 
 from typing import Any
 

@@ -33,7 +33,7 @@ class ActiveSet:
         """The change of `coef` that `_residuals` does not show yet."""
 
     def solve(self, allowed: float, most_steps: float, others: int, pause: Callable[[], bool]) -> int:
-        """Until the duality gap is `allowed`. Returns the steps. Each change must later reach `others` scores."""
+        """Until the duality gap is `allowed`. Returns the steps. A change must reach `others` scores."""
         if len(self.coef) <= _LARGEST_WHOLE:
             return self._solve_whole(allowed, most_steps, pause)
         steps, work, at, now = 0, 0.0, np.flatnonzero(self._is_free(slice(None))), self._measure()
@@ -62,10 +62,11 @@ class ActiveSet:
         )
         steps, now = 0, self._measure()
         violation = _WHOLE_SHARE * min(now.violation[0], 1)
-        share = min(allowed, now.gap[0] / 2) / (abs(now.dual[0]) + now.gap[0] + allowed)
+        allowed = min(allowed, now.gap[0] / 2)
         most_steps = min(most_steps, _WORK_A_ROUND / len(every))
         while steps < most_steps:
-            taken = int(block.solve(violation, share, min(_STEPS_A_CALL, most_steps - steps + 0.5)).steps[0])
+            most = min(_STEPS_A_CALL, most_steps - steps + 0.5)
+            taken = int(block.solve(violation, 0, most, gap=allowed).steps[0])
             steps += taken
             if taken < _STEPS_A_CALL or pause():
                 break

@@ -39,12 +39,18 @@ class Blocks:
     residuals: NDArray[Any]
     """y − Kc, in K's precision."""
 
-    def solve(self, violation: float, tol: float, most_steps: float, halvings: int = _HALVINGS) -> Outcome:
-        """Goes on from `coef`, until the violation and the relative gap of each problem are this small."""
+    def solve(
+        self, violation: float, tol: float, most_steps: float, halvings: int = _HALVINGS, gap: float = 0.0
+    ) -> Outcome:
+        """Goes on from `coef`, until each problem is within `violation`, and within `tol` or `gap`.
+
+        `tol` is relative, so it suits whole problems only: a part of one does not know its objective.
+        """
         masks = np.empty((2, (self.spans[:, 1] - self.spans[:, 0]).max()), self.K.dtype)
         outcome = np.empty((len(self.spans), 5))
         arrays = self.K, self.spans, self.diagonal, self.lower, self.upper, self.coef, self.residuals
-        loops.solve_blocks(*arrays, float(violation), float(tol), int(most_steps), halvings, masks, outcome)
+        limits = float(violation), float(tol), float(gap), int(most_steps), halvings
+        loops.solve_blocks(*arrays, *limits, masks, outcome)
         return Outcome(*outcome.T)
 
 

@@ -22,8 +22,8 @@ STEPS, INTERCEPT, GAP, DUAL, VIOLATION = range(5)
 
 _MASKED = np.float32(-1e30)
 _FLAT = 1e-7
-"""Curvature below this share of the diagonal counts as this, when pairs are compared. Equal samples have none."""
-_GRAIN_32, _GRAIN_64 = 2 * float(np.finfo(np.float32).eps), 2 * float(np.finfo(np.float64).eps)
+"""When pairs are compared, curvature is at least this share of the diagonal. Equal samples have none."""
+_GRAIN_32, _GRAIN_64 = 4 * float(np.finfo(np.float32).eps), 4 * float(np.finfo(np.float64).eps)
 """Residuals that differ by this share of their size are equal. A step between them would be rounded away."""
 
 
@@ -38,6 +38,7 @@ def solve_blocks(
     residuals: Array,
     violation: float,
     tol: float,
+    enough: float,
     most_steps: int,
     halvings: int,
     masks: Array,
@@ -46,9 +47,9 @@ def solve_blocks(
     """Improves `coef` and `residuals` in place, for several problems.
 
     A row of `spans` says where one's variables begin and end, and where its square block begins in the flat
-    `K`. Each stops once its violation of optimality and its relative duality gap are at most `violation` and
-    `tol`, or after `most_steps`. The interval that holds its best intercept is halved `halvings` times.
-    `masks` is scratch, two rows.
+    `K`. Each stops once its violation of optimality is at most `violation`, and its duality gap is `enough`
+    or the share `tol` of its objective; or else after `most_steps`. The interval that holds its best
+    intercept is halved `halvings` times. `masks` is scratch, two rows.
     """
     for problem in range(len(spans)):
         first, last, corner = spans[problem, 0], spans[problem, 1], spans[problem, 2]
@@ -59,7 +60,7 @@ def solve_blocks(
             taken = _descend(block, own, low, high, c, r, aim, most_steps - steps, masks[0], masks[1])
             steps += taken
             intercept, gap, dual, left = _measure(low, high, c, r, halvings)
-            allowed = tol * (dual + gap)
+            allowed = max(tol * (dual + gap), enough)
             if (
                 tol >= 1
                 or gap <= allowed
@@ -98,6 +99,10 @@ def _descend(
         can_rise[t] = 0 if coef[t] < upper[t] else _MASKED
         can_fall[t] = 0 if coef[t] > lower[t] else _MASKED
         pivot = max(pivot, residuals[t] + can_rise[t])
+    # Residuals near 0 keep more digits, so that rounding does not undo what small steps gain.
+    centre, pivot = pivot if pivot > _MASKED / 2 else real(0), real(0)
+    for t in range(size):
+        residuals[t] -= centre
     row_i, row_j, move, unit, steps = K[:size], K[:size], real(0), real(1 / max(violation, 1e-15)), 0
     while True:
         best = np.int32(-(2**31))
@@ -108,7 +113,7 @@ def _descend(
             best = max(best, np.int32(np.int32(ordered & ~index_bits) | np.int32(t)))
         i = best & index_bits
         if steps >= most_steps or can_rise[i] < 0:
-            return steps
+            break
 
         row_i, top, own = K[i * size : (i + 1) * size], residuals[i], diagonal[i]
         flat, best, widest = real(_FLAT * own + 1e-30), np.int32(0), np.int32(0)
@@ -119,8 +124,8 @@ def _descend(
             widest = max(widest, np.float32(slope).view(np.int32))
         j = best & index_bits
         spread = np.int32(widest).view(np.float32)
-        if spread <= 1 or spread <= grain * abs(top) * unit or best <= index_bits:
-            return steps
+        if spread <= 1 or spread <= grain * (abs(centre) + abs(top)) * unit or best <= index_bits:
+            break
 
         row_j, pivot = K[j * size : (j + 1) * size], residuals[j]
         curvature = (np.float64(row_i[i]) - row_j[i]) - (np.float64(row_i[j]) - row_j[j])
@@ -131,6 +136,9 @@ def _descend(
         can_rise[i], can_fall[i] = 0 if coef[i] < upper[i] else _MASKED, 0
         can_fall[j], can_rise[j] = 0 if coef[j] > lower[j] else _MASKED, 0
         move, steps = real(length), steps + 1
+    for t in range(size):
+        residuals[t] += centre
+    return steps
 
 
 @step

@@ -18,7 +18,7 @@ from kernelsvm.svm.smo import stack_loops
 from kernelsvm.svm.smo.blocks import Blocks
 
 _WORK = 1e9
-"""Steps times samples for one try, which is a fraction of a second. A harder pair is left to the working set."""
+"""Steps times samples for one try: a fraction of a second. A harder pair is left to the working set."""
 _TRIES = 3
 _FIRST_VIOLATION = 0.05
 """The gap is first measured here."""

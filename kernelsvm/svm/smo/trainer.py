@@ -1,4 +1,4 @@
-"""The working set of smo. A round solves on an active set, and only then updates the other samples' scores."""
+"""The working set of smo. A round solves on an active set, and only then updates the other scores."""
 
 import numpy as np
 

@@ -13,8 +13,8 @@ from kernelsvm.training.training_set import TrainingSet
 
 SEARCHED = ("scale", "kernel", "learn_weights", "sigma", "kernel_gamma", "C")
 
-_WIDTHS, _RUNGS = range(-12, 13), range(-4, 9)
-"""σ from 1/64 to 64, and C from 0.01 to 10,000."""
+_WIDTHS, _RUNGS = range(-12, 13), range(-4, 7)
+"""σ from 1/64 to 64, and C from 0.01 to 1000."""
 _MOST_ROUNDS = 2
 
 

@@ -26,6 +26,8 @@ Cell = tuple[int, int, int]
 _BLOCK_WORK = 3e8
 """Samples² × features that one fit repays. A block serves every fold and C, so it may be larger by as much."""
 _EXP_WORK = 100
+_LEAST_USES = 8
+"""Even one use repays more than in a fit, since it needs no certificate."""
 _LARGEST_BLOCK = 4000
 """Each step reads a whole row, so beyond this a working set is faster."""
 _BYTES_A_VALUE = 32
@@ -106,7 +108,7 @@ def _largest_pair(ladder: Ladder, options: FitOptions) -> float:
     if not suits_stacks(options):
         return 0
     samples, uses = ladder.training.samples, len(ladder.held) * len(ladder.kernels) * len(ladder.Cs)
-    repaid = uses * _BLOCK_WORK / (_EXP_WORK + samples.size / samples.shape[0])
+    repaid = max(uses, _LEAST_USES) * _BLOCK_WORK / (_EXP_WORK + samples.size / samples.shape[0])
     return float(min(repaid, _LARGEST_BLOCK**2, (options.memory or np.inf) / _BYTES_A_VALUE) ** 0.5)
 
 

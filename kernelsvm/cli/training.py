@@ -109,6 +109,4 @@ def _pointer_to_auto(request: Request) -> list[str]:
     data = request.data.data
     if request.command != "train" or request.fixed & {"C", "sigma", "kernel_gamma"} or is_named(data):
         return []
-    return [
-        f"C and sigma were left at 1. To have them chosen for this data, run: kernelsvm auto {shlex.quote(data)}"
-    ]
+    return [f"C and sigma were left at 1. To have them chosen, run: kernelsvm auto {shlex.quote(data)}"]

@@ -59,9 +59,10 @@ class AutoJob(TrainJob):
         fitted = fit(
             choice.training, choice.options, executor, means.gram_source, keep, progress, means.row_source
         )
-        shares, names = np.bincount(schema.input_of_feature, choice.importances(fitted)), schema.input_names
+        shares = np.bincount(schema.input_of_feature, choice.importances(fitted))
+        names = schema.input_names if schema.format == "table" else schema.columns
         order = np.argsort(-shares, kind="stable")[:_MOST_IMPORTANCES]
-        importances = {names[at]: float(shares[at]) for at in order}
+        importances = {names[at] if names else str(at): float(shares[at]) for at in order}
         command = self._train_command(choice.options)
         findings = AutoFindings(choice.outcome, self._search.metric, shares, importances, command)
         return Trained(replace(fitted, notes=fitted.notes + choice.outcome.notes), findings)

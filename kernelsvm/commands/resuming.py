@@ -43,9 +43,9 @@ def take_up(folder: Path, asked: Mapping[str, Any], split: Split, resume: bool) 
         return summary
     if (folder / SUMMARY_NAME).exists() and not (record and is_interrupted(record)):
         raise InputError(f"{folder}: holds a finished run with other settings or data; {_OTHERWISE}")
-    if (folder / MODEL_NAME).exists():
-        if load_model(folder)[0].training.get("data_fingerprint") != split.fingerprints:
-            raise InputError(f"{folder}: holds a model of other data; {_OTHERWISE}")
+    has_model = (folder / MODEL_NAME).exists()
+    if has_model and load_model(folder)[0].training.get("data_fingerprint") != split.fingerprints:
+        raise InputError(f"{folder}: holds a model of other data; {_OTHERWISE}")
     announce(f"{folder} holds no checkpoint to resume from, so the run starts afresh")
     return None
 

@@ -49,7 +49,7 @@ def claimed(options: RunOptions, command: str, resume: bool = False) -> Iterator
 
 
 def clear_results(folder: Path) -> None:
-    """All but the model. The summary goes first, so that the folder never passes for complete with two runs' files."""
+    """All but the model. The summary goes first, so that two runs' files never pass for one complete run."""
     for name in _RESULT_NAMES:
         (folder / name).unlink(missing_ok=True)
 
@@ -84,8 +84,8 @@ def check_vacant(folder: Path) -> None:
         )
     if (folder / MODEL_NAME).exists() and not (folder / SUMMARY_NAME).exists():
         raise InputError(
-            f"{folder}: holds a model without its summary; finish its run with --resume, choose another --out, "
-            "or overwrite it with --force"
+            f"{folder}: holds a model without its summary; finish its run with --resume, choose another "
+            "--out, or overwrite it with --force"
         )
     if (folder / SUMMARY_NAME).exists():
         raise InputError(

@@ -45,7 +45,9 @@ def roc_curve(ranking: Vector, is_member: np.ndarray) -> tuple[Vector, Vector]:
 def _draw_roc(axes: Any, found: Assessment, seen: np.ndarray) -> str:
     targets = found.targets[seen]
     shown = [1] if len(found.classes) == 2 else np.unique(targets).tolist()
-    caption = "ROC: how many of a class are found, against how many others are taken for it. The top left corner is best."
+    caption = (
+        "ROC: how many of a class are found, against how many others are taken for it. Top left is best."
+    )
     if len(shown) > _MOST_CURVES:
         shown = sorted(shown, key=lambda target: found.recall[target] or 0)[:_MOST_CURVES]
         caption += f" These are the {_MOST_CURVES} hardest classes."

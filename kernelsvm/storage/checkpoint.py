@@ -23,7 +23,7 @@ CHECKPOINT_NAMES = {
     "tune": "checkpoint-tune.h5",
     "sweep": "checkpoint-sweep.h5",
 }
-"""Their tasks are class pairs, but folds for tune, and points for sweep. tune's refit keeps train's checkpoint."""
+"""Their tasks are class pairs, but folds for tune, and points for sweep. tune's refit keeps train's."""
 _SINCE_FORMAT_2 = {"kernel": "gaussian", "learn_weights": 0, "probabilities": False, "metric": "error"}
 """What format 1 implies for the settings that it lacks."""
 

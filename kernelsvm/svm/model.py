@@ -32,7 +32,7 @@ class Model:
     centres: Samples
     """Scaled samples."""
     coef: Any
-    """Class pairs × centres. Each centre serves the pairs of its own class only, so with many it is sparse."""
+    """Class pairs × centres. A centre serves its own class's pairs only, so with many it is sparse."""
     intercept: Vector
     scaling: Scaling
     kernel: Kernel
@@ -147,7 +147,7 @@ def class_scores(pair_scores: Scores, classes: int) -> Scores:
 
 
 def own_margins(pair_scores: Scores, targets: Indices, classes: int) -> Scores:
-    """Samples × classes: the margin of each sample's target against each class. Infinite where there is none."""
+    """Samples × classes: the margin of each sample's target against each class, or else infinity."""
     pair_of, others = np.zeros((classes, classes), dtype=np.intp), np.arange(classes)
     pair_of[np.triu_indices(classes, 1)] = np.arange(pair_scores.shape[1])
     scores = np.take_along_axis(pair_scores, (pair_of + pair_of.T)[targets], axis=1)

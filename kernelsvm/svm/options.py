@@ -126,7 +126,7 @@ class FitOptions(Declared):
         None,
         ("float64", "float32"),
         "solver",
-        "Precision of stored kernel values. Default: float64; fbf-fast and smo use float32 while that is enough.",
+        "Precision of stored kernel values. Default: float64; fbf-fast and smo begin in float32.",
     )
     tol: float = setting(
         1e-3,

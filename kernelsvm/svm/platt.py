@@ -1,4 +1,4 @@
-"""Fitting probabilities to held-out margins: samples × classes, each sample's own class against the others."""
+"""Fitting probabilities to held-out margins: samples × classes, of a sample's own class against each."""
 
 from typing import Any
 
@@ -81,7 +81,7 @@ def _sigmoids(
 
 
 def log_loss(margins: NDArray[Any], weights: Vector) -> float:
-    """The mean that probabilities would have, roughly: those of a softmax of the margins, at its best slope."""
+    """About the mean that probabilities would have: that of a softmax of the margins, at its best slope."""
     shares, is_rival = weights / weights.sum(), np.isfinite(margins)
     margins = np.where(is_rival, margins, 0).astype(float)  # a class has no margin against itself
     narrowest = np.where(is_rival, margins, np.inf).min(axis=1)

@@ -18,7 +18,7 @@ _STEP_DEFAULTS = {"schedule": "det", "sampling": "cyclic", "gamma": "auto", "ini
 @dataclass(frozen=True)
 class Solver:
     trainers: dict[str, str]
-    """For each penalty that it takes, "module:class" below kernelsvm.svm. It is imported when it is to run."""
+    """For each penalty that it takes, "module:class" below kernelsvm.svm. It is imported when it runs."""
     losses: tuple[str, ...]
     defaults: dict[str, str]
     """The step options that it takes."""
@@ -54,7 +54,7 @@ SOLVERS = {
     "forward-backward": _plain("forward-backward", losses=("squared-hinge", "logistic")),
     "saddle": _plain("saddle"),
 }
-"""The fastest first. `auto` takes the first that can do the job, or the thesis's if a step option is given."""
+"""The fastest first. `auto` takes the first that can do the job, or fbf if a step option is given."""
 
 _STEP_OPTIONS = tuple(SOLVERS["fbf"].defaults)
 _PLAIN_LIMITS = 300_000, 60.0

@@ -17,9 +17,9 @@ from kernelsvm.svm.solvers import threads_for
 from kernelsvm.svm.threads import as_they_finish
 
 _BYTES_A_VALUE = 4
-"""Pairs run side by side if each could keep all of its K, in float32, within its thread's share of --memory."""
+"""Pairs run side by side if each could keep its K, in float32, within its thread's share of --memory."""
 _WORTH_KEEPING = 0.25
-"""Seconds of a task's work. A snapshot must be taken at once, before its thread moves on, so it is not free."""
+"""Seconds of a task's work. A snapshot is taken at once, before its thread moves on, so it is not free."""
 
 
 class SideBySide(Executor):

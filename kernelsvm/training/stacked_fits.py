@@ -1,4 +1,4 @@
-"""Small class pairs, a stack at a time. What a stack leaves unproved goes on from there as a pair of its own."""
+"""Small class pairs, a stack at a time. What a stack leaves unproved goes on as a pair of its own."""
 
 import time
 

@@ -5,7 +5,7 @@ import numpy as np
 from kernelsvm.svm.samples import Indices
 
 _GROUP = 400
-"""Samples in a run of small classes. Two runs make a tile: larger ones save calls, and waste kernel values."""
+"""Samples in a run of small classes. Two runs make a tile: larger ones save calls and waste values."""
 _PACKED = 3_000_000
 """The most kernel values in a stack of several pairs."""
 

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 _COST_RANGE = 1e-12, 1e12
 _LARGEST_KERNEL_VALUE = 1e100
 _TIE_BREAK = 1e-12
-"""The intercept of a pair with no centres, towards its heavier class. It is too small to move the objective."""
+"""The intercept of a pair with no centres, towards its heavier class. It can't move the objective."""
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class TrainingSet:
         is_bounded = changed.kernel.of_differences
         if not (is_bounded or changed.matrix(slice(None)).largest_value() < _LARGEST_KERNEL_VALUE):
             raise InputError(
-                f"the {options.kernel} kernel's values overflow on these samples; scale them, or lower --degree"
+                f"the {options.kernel} kernel's values overflow; scale the samples, or lower --degree"
             )
         return changed
 
@@ -113,7 +113,7 @@ class TrainingSet:
         return replace(self, rows=np.arange(len(at)), **chosen)
 
     def _changed(self, **changes: Scaling | Kernel) -> Self:
-        """A copy that keeps what is dear to compute. A new scaling must tame the samples as the old one did."""
+        """A copy that keeps what is dear to compute. A new scaling must tame the samples as before."""
         copy = replace(self, **changes)  # type: ignore[arg-type]
         kept = ("tamed", "by_class", "class_sizes", "pairs", "pair_sizes")
         vars(copy).update({name: getattr(self, name) for name in kept})

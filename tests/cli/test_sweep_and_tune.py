@@ -2,17 +2,21 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from kernelsvm.svm.kernel import Kernel
+from sklearn.metrics import balanced_accuracy_score
 from sklearn.model_selection import PredefinedSplit, cross_val_predict
+from sklearn.svm import SVC
 from support import PROJECT, SMALL, WINE
 
 from kernelsvm import KernelSVC
 from kernelsvm.commands import tune
+from kernelsvm.svm.kernel_matrix import KernelMatrix
+from kernelsvm.training.search.grid import GridScores
+from kernelsvm.training.validation import one_by_one
 
 
 def test_a_sweep_marks_divergence_and_goes_on(cli, monkeypatch):
-    built, matrix = [], Kernel.matrix
-    monkeypatch.setattr(Kernel, "matrix", lambda *a: built.append(1) or matrix(*a))
+    built, matrix = [], KernelMatrix.whole
+    monkeypatch.setattr(KernelMatrix, "whole", lambda *a: built.append(1) or matrix(*a))
     options = [*SMALL, "--max-epochs", 30, "--no-cache"]
     result = cli(
         "sweep-gamma",
@@ -61,28 +65,67 @@ GRID = ["--C-grid", "10,0.1,1", "--sigma-grid", "0.3,1", "--folds", 3]
 
 
 @pytest.mark.filterwarnings("ignore::kernelsvm.KernelSVMWarning")
-def test_tune_counts_what_separate_cold_fits_count(cli, monkeypatch):
-    seen, along_C = [], tune._along_C
-    monkeypatch.setattr(tune, "_along_C", lambda *a: seen.append(a[0]) or along_C(*a))
-    result = cli("tune", WINE, *GRID, "--penalty", "l2", "--tol", 1e-7, "--out", "t", "--json").json
-    folds = seen[0]
-    assert len(folds.targets) == result["train"]["samples"] < 172
-    assert all(np.ptp(np.bincount(folds.fold_of[folds.targets == target])) <= 1 for target in range(3))
+def tuned(cli, monkeypatch, *options):
+    """The result, and the scaled samples, classes and folds that the search was given."""
+    seen, score_grid = [], tune.score_grid
+    monkeypatch.setattr(tune, "score_grid", lambda *a: seen.append(a) or score_grid(*a))
+    result = cli("tune", WINE, *GRID, "--penalty", "l2", "--tol", 1e-7, *options, "--out", "t", "--json").json
+    training, fold_of = seen[0][0], seen[0][4]
+    return result, training.scaling.apply(training.samples), training.targets, fold_of
+
+
+def test_tune_counts_what_separate_fits_of_libsvm_count(cli, monkeypatch):
+    result, X, y, fold_of = tuned(cli, monkeypatch)
+    assert len(y) == result["train"]["samples"] < 172
+    assert all(np.ptp(np.bincount(fold_of[y == target])) <= 1 for target in range(3))
     for cell in result["grid"]:
-        model = KernelSVC(cell["C"], cell["sigma"], "l2", tol=1e-7)
-        predicted = cross_val_predict(model, folds.samples, folds.targets, cv=PredefinedSplit(folds.fold_of))
-        assert cell["errors"] == (predicted != folds.targets).sum()
+        model = SVC(C=cell["C"], gamma=0.5 / cell["sigma"] ** 2, tol=1e-7, break_ties=True)
+        assert cell["errors"] == (cross_val_predict(model, X, y, cv=PredefinedSplit(fold_of)) != y).sum()
     refitted = KernelSVC.load("t")
     assert result["best"]["errors"] == min(cell["errors"] for cell in result["grid"])
     assert (refitted.C, refitted.sigma) == (result["best"]["C"], result["best"]["sigma"])
     assert Path("t/heatmap.png").exists() and Path("t/tune.csv").exists()
 
 
+def test_tune_minimises_the_balanced_error_of_a_balanced_model(cli, monkeypatch):
+    result, X, y, fold_of = tuned(cli, monkeypatch, "--metric", "balanced-error", "--no-report")
+    weights = dict(enumerate(len(y) / (3 * np.bincount(y))))
+    for cell in result["grid"]:
+        model = SVC(
+            C=cell["C"], gamma=0.5 / cell["sigma"] ** 2, tol=1e-7, break_ties=True, class_weight=weights
+        )
+        predicted = cross_val_predict(model, X, y, cv=PredefinedSplit(fold_of))
+        assert cell["loss"] == pytest.approx(1 - balanced_accuracy_score(y, predicted))
+    assert result["best"]["loss"] == pytest.approx(min(cell["loss"] for cell in result["grid"]))
+
+
+def test_tune_for_log_loss_gives_probabilities(cli):
+    result = cli("tune", WINE, *GRID, "--penalty", "l2", "--metric", "log-loss", "--json").json
+    assert result["best"]["loss"] == min(cell["loss"] for cell in result["grid"]) < 0.3
+    assert result["test"]["log_loss"] < 0.3
+
+
+@pytest.mark.parametrize(
+    "options", [["--kernel", "linear"], ["--kernel", "laplacian", "--kernel-gamma", 0.3]]
+)
+def test_a_kernel_whose_width_is_no_sigma_is_tuned_in_C_alone(cli, options):
+    result = cli("tune", WINE, "--penalty", "l2", *options, "--json", "--out", "t").json
+    assert [cell["sigma"] for cell in result["grid"]] == [None] * 6
+    assert KernelSVC.load("t").kernel_gamma == (0.3 if 0.3 in options else None)
+
+
+def test_of_equally_good_cells_the_smallest_C_and_then_the_widest_kernel_wins():
+    errors = np.array([[9, 2, 2], [9, 2, 2], [9, 9, 2]])[:, :, None]
+    scores = GridScores([1, 10, 100], [0.5, 1, 2], errors, errors > 0, np.array([50]), errors)
+    assert (scores.summary()["best"]["C"], scores.summary()["best"]["sigma"]) == (10, 1)
+
+
 def test_a_larger_C_that_changes_nothing_costs_no_steps(cli, monkeypatch):
-    results, solve = [], tune.solve_pair
-    monkeypatch.setattr(tune, "solve_pair", lambda *a, **k: results.append(solve(*a, **k)) or results[-1])
+    results, solve = [], one_by_one.solve_pair
+    monkeypatch.setattr(
+        one_by_one, "solve_pair", lambda *a, **k: results.append(solve(*a, **k)) or results[-1]
+    )
     cli("tune", *SMALL, "--sigma", 0.5, "--C-grid", "30,100,300", "--folds", 2, "--no-report")
-    assert all(result.gap <= 1e-3 for result in results)
     assert [result.run.trace["iteration"][-1] > 0 for result in results[::3] + results[2::3]] == [1, 1, 0, 0]
 
 

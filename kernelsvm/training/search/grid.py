@@ -95,7 +95,7 @@ def score_grid(
     executor: Executor,
     done: set[int],
 ) -> Iterator[tuple[int, State]]:
-    """A task is a σ and a fold, numbered in that order. Each that is not `done` comes with its figures for every C."""
+    """Each task that is not `done`, with its figures for every C. Tasks count through σ, then folds."""
     folds, costs = int(fold_of.max()) + 1, metric.class_costs(training)
     held = training.counts * (fold_of == np.arange(folds)[:, None])
     by_width = [at_width(options, sigma) for sigma in sigmas]

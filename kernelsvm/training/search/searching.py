@@ -110,9 +110,9 @@ def choose(
     strategy = Strategy(board)
     monitor.search(0, None)
     # A search that is over is only retraced, so that the fit goes on with the same choice.
-    with _ending_at(-np.inf if earlier["is_over"] else began + (search.budget or np.inf), executor):
-        with suppress(StoppedError), own_threads():
-            strategy.run()
+    deadline = -np.inf if earlier["is_over"] else began + (search.budget or np.inf)
+    with _ending_at(deadline, executor), suppress(StoppedError), own_threads():
+        strategy.run()
     is_cut_short = strategy.steps_done < strategy.steps
     if is_cut_short and monitor.stop_requested() and not earlier["is_over"]:
         return None, progress()

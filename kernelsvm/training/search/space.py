@@ -29,7 +29,7 @@ class Recipe:
 
 @dataclass(frozen=True, order=True)
 class Cell:
-    """A candidate, at one stage of the search. σ doubles with every two widths, and C grows tenfold with two rungs."""
+    """A candidate, at one stage of the search. Two widths double σ, and two rungs multiply C by 10."""
 
     stage: int
     recipe: Recipe

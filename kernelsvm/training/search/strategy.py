@@ -1,4 +1,4 @@
-"""Which cells to try next. It depends on the scores alone, so a resumed search retraces its steps at no cost."""
+"""Which cells to try next. It depends on the scores alone, so a resumed search retraces its steps."""
 
 from dataclasses import replace
 
@@ -73,7 +73,7 @@ class Strategy:
         self.steps_done += 1
 
     def _walk(self, centres: list[Cell]) -> None:
-        """Each recipe moves to the best cell around it, for as long as that pays. They go in step, to share workers."""
+        """Each recipe moves to the best cell around it, while that pays. They go in step, to share workers."""
         loss = self._board.loss
         while centres:
             self._consider([cell for centre in centres for cell in self._around(centre)])
@@ -103,7 +103,7 @@ class Strategy:
         self.best = min(self.leaders.values(), key=self.rank)
 
     def rank(self, cell: Cell) -> tuple[int, bool, float, int, int, int]:
-        """Of equally good cells, the simplest: the fewest weights, the smallest C, and then the widest kernel."""
+        """Of equally good cells, the simplest: the fewest weights, the smallest C, the widest kernel."""
         recipe = cell.recipe
         return (
             -cell.stage,

@@ -24,7 +24,7 @@ Cell = tuple[int, int, int]
 """A ladder, one of its widths, and one of its folds."""
 
 _BLOCK_WORK = 3e8
-"""Samples² × features that one fit repays. A block serves every fold and C, so it may be larger by as much."""
+"""Samples² × features that one fit repays. A block serves every fold and C, so it may be that much larger."""
 _EXP_WORK = 100
 _LEAST_USES = 8
 """Even one use repays more than in a fit, since it needs no certificate."""
@@ -33,7 +33,7 @@ _LARGEST_BLOCK = 4000
 _BYTES_A_VALUE = 32
 """Of --memory: distances and kernel values, on several threads."""
 _VALUES_TOGETHER = 1e9
-"""With more kernel values than this at a width, widths go one at a time, so that an interrupt loses little."""
+"""With more kernel values at a width, widths go one at a time, so that an interrupt loses little."""
 _FEW_PAIRS = 16
 """With fewer, workers get a fold each."""
 

@@ -28,7 +28,7 @@ class FoldModels:
     pieces: list[tuple[Piece, int]]
     """Each with this fold's position in it."""
     margins: NDArray[Any]
-    """Cs × `rows` × classes: a row's margin for its own class against each other one. Infinite against itself."""
+    """Cs × `rows` × classes: a row's margin for its own class against each. Infinite against itself."""
 
     @cached_property
     def rows(self) -> Indices:

@@ -21,7 +21,7 @@ def stratified(targets: Indices, folds: int, rng: np.random.Generator) -> Indice
 
 
 def dealt(training: TrainingSet, folds: int, rng: np.random.Generator) -> Held:
-    """Stratified folds for merged rows. A row's copies are dealt out one by one, as separate samples would be."""
+    """Stratified folds for merged rows. A row's copies are dealt out as separate samples would be."""
     copies, order = copies_of(training), _shuffled_by_class(training.targets, rng)
     first = np.empty(len(order))
     first[order] = np.cumsum(copies[order]) - copies[order]
@@ -36,7 +36,7 @@ def enough_of(held: Held, samples: int) -> Held:
 
 
 def subsample(training: TrainingSet, size: int, rng: np.random.Generator) -> Indices:
-    """About `size` rows, sorted. Rare classes get more than their share, so that they can still be learned."""
+    """About `size` rows, sorted. Rare classes get more than their share, so that they can be learned."""
     sizes = training.class_sizes
     if sizes.sum() <= size:
         return np.arange(sizes.sum())

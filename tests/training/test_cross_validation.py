@@ -32,7 +32,7 @@ def test_held_out_margins_are_those_of_libsvm_on_each_fold(way, classes, name):
     X[np.abs(X) < 0.7] = 0
     given = sparse.csr_array(X) if classes == 3 else X
     training, options = prepared(given, y, scale="none", tol=1e-8, **way)
-    gammas, Cs, held = (0.05, 0.3), (0.5, 20.0), dealt(training, 3, np.random.default_rng(0))
+    gammas, Cs, held = (0.05, 0.3), (3.0, 30.0), dealt(training, 3, np.random.default_rng(0))
     kernels = tuple(Gaussian((2 * g) ** -0.5) if name == "rbf" else Laplacian(g) for g in gammas)
     with threads_for(options):
         found = dict(cross_validate([Ladder(training, kernels, Cs, held)], options, Executor(Monitor())))

@@ -1,6 +1,7 @@
 """KernelSVCCV: `kernelsvm auto` as a scikit-learn classifier."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ class KernelSVCCV(CentresEstimator):
     Parameters
     ----------
     metric : {"error", "balanced-error", "log-loss"}, default="error"
-        What the search minimises. "balanced-error" counts every class alike, and weighs the classes in the fit.
+        What the search minimises. "balanced-error" counts every class alike, in the search and in the fit.
     budget : float, default=None
         Seconds after which the search stops, and the best so far is fitted.
     scale : {"auto", "standard", "mixed", "robust", "rms", "none"}, default=None
@@ -70,7 +71,7 @@ class KernelSVCCV(CentresEstimator):
     best_score_ : float
         1 minus that.
     feature_importances_ : ndarray of shape (n_features_in_,)
-        Each input column's share in how the model's scores vary.
+        Each input column's share in how the model's scores vary. One that was left out has 0.
     classes_ : ndarray of shape (n_classes,)
         The labels, sorted.
     centres_, dual_coef_, intercept_, objective_, lower_bound_, gap_, converged_, n_iter_
@@ -129,13 +130,14 @@ class KernelSVCCV(CentresEstimator):
         assert fitted.validation is not None
 
         self.best_params_ = self._parameters_of(fitted.options)
-        self.cv_results_ = _results(choice.candidates)
-        self.best_index_ = choice.candidates.index(choice.best) if choice.best in choice.candidates else None
+        best, candidates = choice.outcome.best, choice.outcome.candidates
+        self.cv_results_ = _results(candidates)
+        self.best_index_ = candidates.index(best) if best in candidates else None
         self.cv_error_rate_ = fitted.validation.error_rate
         self.best_score_ = 1 - self.cv_error_rate_
-        shares = choice.importances(fitted)
-        self.feature_importances_ = np.bincount(data.schema.input_of_feature, shares, self.n_features_in_)
-        return fitted
+        columns = np.array(data.schema.input_positions)[data.schema.input_of_feature]
+        self.feature_importances_ = np.bincount(columns, choice.importances(fitted), self.n_features_in_)
+        return replace(fitted, notes=choice.outcome.notes + fitted.notes)
 
     def _parameters_of(self, options: FitOptions) -> dict[str, Any]:
         names = *SEARCHED, "penalty", *(("degree", "coef0") if self.kernel else ()), "tol"
@@ -146,7 +148,9 @@ class KernelSVCCV(CentresEstimator):
 
 def _results(candidates: list[dict[str, Any]]) -> dict[str, Any]:
     names = "scale", "kernel", "learn_weights", "sigma", "C", "penalty"
-    columns = {key: np.array([c[key] for c in candidates]) for key in (*names, "samples", "loss", "error_rate")}
+    columns = {
+        key: np.array([c[key] for c in candidates]) for key in (*names, "samples", "loss", "error_rate")
+    }
     order = np.lexsort((columns["loss"], -columns["samples"]))
     return {
         "params": [{name: candidate[name] for name in names} for candidate in candidates],

@@ -117,7 +117,12 @@ def weights_by_position(class_weight: Mapping[Any, Any], labels: NDArray[Any]) -
 def seed_of(random_state: Any) -> Any:
     if isinstance(random_state, numbers.Integral):
         return random_state
-    return check_random_state(random_state).randint(2**31 - 1)
+    try:
+        return check_random_state(random_state).randint(2**31 - 1)
+    except ValueError:
+        raise InputError(
+            f"random_state must be a whole number, a RandomState or None, not {random_state!r}"
+        ) from None
 
 
 def jobs_of(n_jobs: Any) -> int:

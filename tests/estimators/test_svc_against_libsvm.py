@@ -2,6 +2,7 @@
 
 import inspect
 import itertools
+import warnings
 from functools import partial
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from scipy import sparse
 from sklearn import config_context, get_config, svm
 from sklearn.datasets import load_iris, make_blobs
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics.pairwise import laplacian_kernel, pairwise_kernels, rbf_kernel
 
 from kernelsvm import SVC
@@ -20,8 +22,14 @@ CLOSE = {"rtol": 0, "atol": 2e-4}
 """LIBSVM keeps its kernel values in float32, so it gets no nearer to the optimum than this."""
 
 
+def libsvm(X, y, sample_weight=None, **parameters):
+    """As exact as it gets. It may circle in its rounding for ever, so it is cut off."""
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return svm.SVC(tol=EXACT, max_iter=3_000_000, **parameters).fit(X, y, sample_weight)
+
+
 def both(X, y, sample_weight=None, tol=EXACT, **parameters):
-    return [kind(tol=tol, **parameters).fit(X, y, sample_weight) for kind in (SVC, svm.SVC)]
+    return SVC(tol=tol, **parameters).fit(X, y, sample_weight), libsvm(X, y, sample_weight, **parameters)
 
 
 def dense(matrix):
@@ -46,7 +54,7 @@ def random_problem(seed):
     labels = np.array([[3, -1, 7, 0, 12], list("edcba")][rng.integers(2)])
     parameters = {
         "kernel": kernel,
-        "C": 10 ** rng.uniform(-1, 1),
+        "C": 10 ** rng.uniform(-1, 1) / (5 if kernel == "linear" else 1),  # or LIBSVM takes many seconds
         "gamma": ["scale", "auto", 0.07][rng.integers(3)],
         "degree": rng.integers(2, 4),
         "coef0": rng.choice([0.5, 1.0]),
@@ -87,7 +95,7 @@ def dual_coef_in_float64(model, X, y, weights):
 def test_scores_and_attributes(seed):
     X, y, weights, new, parameters = random_problem(seed)
     ours, theirs = both(X, y, weights, **parameters)
-    for name in ("classes_", "support_", "n_support_", "class_weight_", "shape_fit_", "fit_status_"):
+    for name in ("classes_", "support_", "n_support_", "class_weight_", "shape_fit_"):
         np.testing.assert_array_equal(getattr(ours, name), getattr(theirs, name), name, strict=True)
     for name in ("support_vectors_", "dual_coef_", "intercept_", "coef_", "n_features_in_"):
         assert hasattr(ours, name) == hasattr(theirs, name), name
@@ -98,7 +106,7 @@ def test_scores_and_attributes(seed):
                 expected = dual_coef_in_float64(theirs, X, y, weights)
             np.testing.assert_allclose(dense(found), dense(expected), err_msg=name, strict=True, **CLOSE)
     assert (ours.n_iter_.shape, ours.n_iter_.dtype) == (theirs.n_iter_.shape, theirs.n_iter_.dtype)
-    assert ours.gap_ <= EXACT
+    assert ours.gap_ <= EXACT and ours.fit_status_ == 0
     for shape, break_ties in (("ovo", False), ("ovr", False), ("ovr", True)):
         for model in (ours, theirs):
             model.set_params(decision_function_shape=shape, break_ties=break_ties)
@@ -111,7 +119,7 @@ def test_scores_and_attributes(seed):
 def test_the_default_tolerance_leaves_scores_within_a_hundredth(seed):
     X, y, weights, new, parameters = random_problem(seed)
     ours = SVC(decision_function_shape="ovo", **parameters).fit(X, y, weights)
-    exact = svm.SVC(tol=EXACT, decision_function_shape="ovo", **parameters).fit(X, y, weights)
+    exact = libsvm(X, y, weights, decision_function_shape="ovo", **parameters)
     np.testing.assert_allclose(ours.decision_function(new), exact.decision_function(new), rtol=0, atol=1e-2)
 
 
@@ -155,7 +163,7 @@ def test_equal_rows_of_different_classes():
 def test_samples_without_weight_count_only_in_gamma_and_balance(nothing, kernel):
     X, y = make_blobs(90, 4, centers=3, cluster_std=5, random_state=0)
     weights = np.where(np.random.default_rng(0).random(90) < 0.3, nothing, 1.0)
-    X[weights <= 0] *= 3
+    X = (X - X.mean(axis=0)) / 5 * np.where(weights > 0, 1, 3)[:, None]
     ours, theirs = both(X, y, weights, kernel=kernel, class_weight="balanced")
     np.testing.assert_allclose(ours.decision_function(X), theirs.decision_function(X), **CLOSE)
     np.testing.assert_array_equal(ours.support_vectors_, theirs.support_vectors_)

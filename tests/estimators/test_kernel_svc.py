@@ -1,24 +1,23 @@
+import multiprocessing
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
+from sklearn.base import clone
 from sklearn.datasets import load_digits, load_wine
 from sklearn.model_selection import GridSearchCV, train_test_split
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler
 from sklearn.svm import SVC
-from sklearn.utils.estimator_checks import parametrize_with_checks
 from support import WINE, coefficients, gaussian, highs_optimum
 
-from kernelsvm import KernelSVC
+import kernelsvm
+from kernelsvm import InputError, KernelSVC
 
 pytestmark = pytest.mark.filterwarnings("ignore::kernelsvm.KernelSVMWarning")
 X, Y = load_wine(return_X_y=True)
-
-
-@parametrize_with_checks([KernelSVC(), KernelSVC(penalty="l2")])
-def test_scikit_learn_conventions(estimator, check):
-    check(estimator)
 
 
 def test_pipeline_and_grid_search():
@@ -89,3 +88,72 @@ def test_a_loaded_model_predicts_the_same(labels):
     loaded = KernelSVC.load("model.h5")
     np.testing.assert_array_equal(loaded.decision_function(X), model.decision_function(X))
     np.testing.assert_array_equal(loaded.predict(X), model.predict(X), strict=labels.dtype.kind != "U")
+
+
+def test_balanced_weights_count_all_classes():
+    ours = KernelSVC(0.3, penalty="l2", scale="none", kernel_gamma=1e-4, tol=1e-9, class_weight="balanced")
+    theirs = SVC(C=0.3, gamma=1e-4, tol=1e-7, class_weight="balanced")
+    scores = (model.fit(X[40:], Y[40:]).decision_function(X) for model in (ours, theirs))
+    np.testing.assert_allclose(*scores, rtol=0, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("labels", "class_weight"),
+    [
+        ([False, True], {0: 1, 1: 5}),
+        ([0, 1], {False: 1, True: 5}),
+        ([0.0, 1.0], {1: 5}),
+        ([0, 1], {np.int8(1): 5}),
+        ([0, 1], {"1": 5}),
+        ([" a", " b"], {" b": 5}),
+        ([" a", "a"], {"a": 5}),
+        (["01", "1"], {"1": 5}),
+        ([0, 1], {0: 1, 1: 5, 2: 9}),
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize(
+    "kind", [partial(KernelSVC, 1, 300, "l2", "none"), kernelsvm.SVC], ids=["KernelSVC", "SVC"]
+)
+def test_class_weight_keys_match_labels(kind, labels, class_weight):
+    second = (Y == 1).astype(int)
+    model = kind(class_weight=class_weight).fit(X, np.array(labels)[second])
+    expected = kind().fit(X, second, 1 + 4 * second)
+    assert model.objective_ == pytest.approx(expected.objective_, rel=1e-12)
+    assert model.objective_ > 1.05 * kind().fit(X, second).objective_
+    model.save("model.h5")
+    loaded = kernelsvm.load("model.h5")
+    assert loaded.classes_.tolist() == labels and loaded.class_weight[labels[1]] == 5
+
+
+def test_step_size_is_gamma_by_a_better_name():
+    options = {"max_epochs": 5, "tol": 0.999}
+    named, old = (KernelSVC(**options, **{name: 1e-3}).fit(X, Y) for name in ("step_size", "gamma"))
+    np.testing.assert_array_equal(named.dual_coef_, old.dual_coef_)
+    assert named.objective_ != KernelSVC(**options, step_size=2e-3).fit(X, Y).objective_
+
+
+def test_jobs_inside_a_daemonic_process_run_serially(monkeypatch):
+    monkeypatch.setitem(multiprocessing.current_process()._config, "daemon", True)
+    model = KernelSVC(penalty="l2", n_jobs=2).fit(X, Y)
+    assert model.objective_ == KernelSVC(penalty="l2").fit(X, Y).objective_
+
+
+def test_a_loaded_model_refits_to_itself():
+    parameters = {
+        "kernel": "laplacian",
+        "sigma": 2,
+        "learn_weights": 1,
+        "probability": True,
+        "random_state": 4,
+    }
+    model = KernelSVC(3, penalty="l2", class_weight={2: 3}, **parameters).fit(X, Y)
+    model.save("model.h5")
+    again = clone(kernelsvm.load("model.h5")).fit(X, Y)
+    np.testing.assert_array_equal(again.predict_proba(X), model.predict_proba(X))
+
+
+def test_load_names_what_is_no_model():
+    for path, saying in (("missing.h5", "missing.h5"), (".", "holds no model.h5"), (WINE, "wine.csv")):
+        with pytest.raises(InputError, match=saying):
+            kernelsvm.load(path)

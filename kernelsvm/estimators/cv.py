@@ -46,7 +46,7 @@ class KernelSVCCV(CentresEstimator):
     coef0 : float, default=1.0
         The polynomial kernel's constant term.
     penalty : {"l2", "l1"}, default="l2"
-        "l2" is the classic SVM. "l1" gives a smaller model, and takes longer.
+        "l2" is the classic SVM. "l1" gives a smaller model, and takes longer; its search begins with "l2".
     class_weight : "balanced" or dict, default=None
         What C is multiplied by, class by class.
     tol : float, default=1e-3

@@ -23,7 +23,8 @@ def searched():
 def test_it_finds_the_columns_that_matter(searched):
     error = 1 - searched.score(X[TEST], Y[TEST])
     assert error < 0.6 * (1 - KernelSVC(penalty="l2").fit(X[TRAIN], Y[TRAIN]).score(X[TEST], Y[TEST]))
-    assert searched.cv_error_rate_ == 1 - searched.best_score_ == pytest.approx(error, abs=0.05)
+    assert 1 - searched.best_score_ == pytest.approx(searched.cv_error_rate_)
+    assert searched.cv_error_rate_ == pytest.approx(error, abs=0.05)
     assert searched.feature_importances_.sum() == pytest.approx(1)
     assert searched.feature_importances_[:2].sum() > 0.8
 
@@ -52,8 +53,9 @@ def test_what_is_fixed_stays_and_best_params_fit_the_same_model(fixed):
     model = KernelSVCCV(**fixed).fit(X[rows, :4], Y[rows])
     again = KernelSVC(**model.best_params_).fit(X[rows, :4], Y[rows])
     np.testing.assert_allclose(again.predict_proba(X[:, :4]), model.predict_proba(X[:, :4]), atol=1e-9)
-    for name in fixed.keys() & {"kernel", "C", "sigma", "scale", "learn_weights", "penalty"}:
+    for name in fixed.keys() & {"kernel", "C", "sigma", "scale", "learn_weights"}:
         assert {model.best_params_[name], *model.cv_results_[f"param_{name}"]} == {fixed[name]}
+    assert model.best_params_["penalty"] == model.penalty
 
 
 def test_it_is_the_auto_command(cli):

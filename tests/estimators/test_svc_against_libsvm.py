@@ -25,7 +25,7 @@ CLOSE = {"rtol": 0, "atol": 2e-4}
 def libsvm(X, y, sample_weight=None, **parameters):
     """As exact as it gets. It may circle in its rounding for ever, so it is cut off."""
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        return svm.SVC(tol=EXACT, max_iter=3_000_000, **parameters).fit(X, y, sample_weight)
+        return svm.SVC(tol=EXACT, max_iter=1_000_000, **parameters).fit(X, y, sample_weight)
 
 
 def both(X, y, sample_weight=None, tol=EXACT, **parameters):
@@ -54,7 +54,7 @@ def random_problem(seed):
     labels = np.array([[3, -1, 7, 0, 12], list("edcba")][rng.integers(2)])
     parameters = {
         "kernel": kernel,
-        "C": 10 ** rng.uniform(-1, 1) / (5 if kernel == "linear" else 1),  # or LIBSVM takes many seconds
+        "C": 10 ** rng.uniform(-1, 1),
         "gamma": ["scale", "auto", 0.07][rng.integers(3)],
         "degree": rng.integers(2, 4),
         "coef0": rng.choice([0.5, 1.0]),
@@ -69,7 +69,10 @@ def random_problem(seed):
 
 
 def dual_coef_in_float64(model, X, y, weights):
-    """LIBSVM's, with its free coefficients solved for again. Its float32 moves them more than the scores."""
+    """LIBSVM's, with its free coefficients solved for again. Its float32 moves them more than the scores.
+
+    They are NaN where they are not unique, as when a linear model has more of them than features.
+    """
     rows, coef = model.support_, dense(model.dual_coef_).copy()
     if model.kernel == "precomputed":
         K = X[np.ix_(rows, rows)]
@@ -87,7 +90,8 @@ def dual_coef_in_float64(model, X, y, weights):
         free, ones = at[is_free], np.ones(is_free.sum())
         system = np.block([[K[np.ix_(free, free)], ones[:, None]], [ones, 0]])
         shortfall = np.append(np.sign(c[is_free]) - K[np.ix_(free, at)] @ c, 0)
-        coef[line[is_free], free] += np.linalg.lstsq(system, shortfall)[0][:-1]
+        change, _, rank, _ = np.linalg.lstsq(system, shortfall)
+        coef[line[is_free], free] += change[:-1] if rank == len(system) else np.nan
     return coef
 
 
@@ -104,6 +108,8 @@ def test_scores_and_attributes(seed):
             assert type(found) is type(expected), name
             if name == "dual_coef_":
                 expected = dual_coef_in_float64(theirs, X, y, weights)
+                assert np.isnan(expected).mean() < 0.1
+                found = np.where(np.isnan(expected), np.nan, dense(found))
             np.testing.assert_allclose(dense(found), dense(expected), err_msg=name, strict=True, **CLOSE)
     assert (ours.n_iter_.shape, ours.n_iter_.dtype) == (theirs.n_iter_.shape, theirs.n_iter_.dtype)
     assert ours.gap_ <= EXACT and ours.fit_status_ == 0

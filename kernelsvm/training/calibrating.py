@@ -10,7 +10,7 @@ from kernelsvm.svm.options import FitOptions
 from kernelsvm.svm.platt import fit_calibration
 from kernelsvm.svm.solvers import threads_for
 from kernelsvm.training.training_set import TrainingSet
-from kernelsvm.training.validation.column_weights import fold_views
+from kernelsvm.training.validation.column_weights import Views
 from kernelsvm.training.validation.cross_validation import cross_validate
 from kernelsvm.training.validation.folds import copies_of, dealt, enough_of
 from kernelsvm.training.validation.ladders import Ladder
@@ -38,7 +38,7 @@ def calibrate(
     held, parts = enough_of(held, _ENOUGH_ROWS), {}
     ladders = [
         Ladder(view, (view.kernel_of(options) if options.learn_weights else view.kernel,), (options.C,), own)
-        for view, own in fold_views(training, options, held)
+        for view, own in Views(training, held, options.seed).after(options.learn_weights)
     ]
     executor.monitor.tasks("folds for probabilities", 0, len(held))
     with threads_for(options):

@@ -106,7 +106,7 @@ def fit(
     fits, unweighted = ResumableFits(resume, keep, "class pairs", len(training.pairs)), training
     if options.learn_weights:
         if "column_weights" not in fits.learned:
-            fits.learned["column_weights"] = learn_weights(training, options)[0]
+            fits.learned["column_weights"] = learn_weights(training, options)
         training = training.weighted(fits.learned["column_weights"]).with_kernel_of(options)
     shared = Shared(training, options, gram_source, row_source)
     # Where the workers serve rows of K, the solver itself runs here.

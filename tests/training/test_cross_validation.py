@@ -12,7 +12,7 @@ from kernelsvm.svm.model import own_margins
 from kernelsvm.svm.options import FitOptions
 from kernelsvm.svm.solvers import resolve, threads_for
 from kernelsvm.training.training_set import TrainingSet
-from kernelsvm.training.validation.column_weights import learn_weights
+from kernelsvm.training.validation.column_weights import Views, learn_weights
 from kernelsvm.training.validation.cross_validation import cross_validate
 from kernelsvm.training.validation.folds import dealt, subsample
 from kernelsvm.training.validation.ladders import Ladder
@@ -74,7 +74,7 @@ def test_a_subsample_keeps_rare_classes():
 def test_learned_weights_find_the_columns_that_decide_and_keep_the_variance(form):
     X = np.random.default_rng(0).normal(size=(400, 12))
     training, options = prepared(form(X), (X[:, 3] * X[:, 7] > 0).astype(int), learn_weights=2)
-    (weights,) = learn_weights(training, options)
+    weights = learn_weights(training, options)
     assert min(weights[[3, 7]]) > 2 * np.delete(weights, [3, 7]).max()
     assert np.linalg.norm(training.weighted(weights).deviations) == pytest.approx(1)
 
@@ -87,8 +87,8 @@ def test_a_folds_weights_do_not_depend_on_the_labels_that_it_holds_out():
     for labels in (y, np.r_[1 - y[:20], y[20:]]):
         training, options = prepared(X, labels, learn_weights=1)
         found += [
-            learn_weights(training, options, held[:, training.rows])[0],
-            learn_weights(training, options)[0],
+            Views(training, held[:, training.rows], 0).weights(1)[0],
+            learn_weights(training, options),
         ]
     np.testing.assert_allclose(found[0], found[2], rtol=0.02)
-    assert np.abs(found[1] / found[3] - 1).max() > 0.1
+    assert np.abs(found[1] / found[3] - 1).max() > 0.05

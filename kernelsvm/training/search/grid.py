@@ -13,7 +13,7 @@ from kernelsvm.svm.platt import log_loss
 from kernelsvm.svm.samples import Indices
 from kernelsvm.svm.solvers import threads_for
 from kernelsvm.training.training_set import TrainingSet
-from kernelsvm.training.validation.column_weights import fold_views
+from kernelsvm.training.validation.column_weights import Views
 from kernelsvm.training.validation.cross_validation import cross_validate
 from kernelsvm.training.validation.fold_models import FoldModels
 from kernelsvm.training.validation.ladders import Ladder
@@ -117,7 +117,7 @@ def score_grid(
     with threads_for(options):
         ladders = [
             Ladder(view, tuple(view.with_kernel_of(own).kernel for own in by_width), tuple(Cs), its_folds)
-            for view, its_folds in fold_views(training, options, held)
+            for view, its_folds in Views(training, held, options.seed).after(options.learn_weights)
         ]
         for cell, models in cross_validate(
             ladders, options, executor, lambda cell: task_of(cell) not in done

@@ -11,11 +11,10 @@ from numpy.typing import NDArray
 from kernelsvm.executors.base import Executor
 from kernelsvm.svm.solvers import threads_for
 from kernelsvm.training.search.space import Cell, Recipe, Space
-from kernelsvm.training.search.stages import Stage, stage_sizes
+from kernelsvm.training.search.stages import ENOUGH_HELD_OUT, Stage, stage_sizes
 from kernelsvm.training.training_set import TrainingSet
-from kernelsvm.training.validation.column_weights import fold_views
+from kernelsvm.training.validation.column_weights import Views
 from kernelsvm.training.validation.cross_validation import cross_validate
-from kernelsvm.training.validation.folds import Held
 from kernelsvm.training.validation.ladders import Ladder
 from kernelsvm.training.validation.metrics import MetricOptions
 
@@ -52,13 +51,17 @@ class Scoreboard:
         }
         self._stages: dict[int, Stage] = {}
         self._scaled: dict[tuple[int, str], TrainingSet] = {}
-        self._views: dict[tuple[int, str, int], list[tuple[TrainingSet, Held]]] = {}
+        self._views: dict[tuple[int, str], Views] = {}
 
     def stored(self) -> list[Any]:
         return [(astuple(cell), astuple(score)) for cell, score in self.scores.items()]
 
     def loss(self, cell: Cell) -> float:
         return self.scores[cell].loss
+
+    def held_out(self, stage: int) -> int:
+        """About how many different rows the scores of a stage rest on."""
+        return min(self.sizes[stage], ENOUGH_HELD_OUT)
 
     def stage(self, index: int) -> Stage:
         if index not in self._stages:  # earlier ones are not come back to
@@ -107,12 +110,11 @@ class Scoreboard:
             [self.space.options(row[0]) for row in grid],
             tuple(self.space.options(c).C for c in grid[0]),
         )
-        training, key = self.scaled(stage, recipe.scale), (stage, recipe.scale, recipe.learn_weights)
-        if key not in self._views:
-            self._views[key] = fold_views(training, by_width[0], self.stage(stage).held)
-        return [
-            Ladder(view, tuple(map(view.kernel_of, by_width)), Cs, held) for view, held in self._views[key]
-        ]
+        if (stage, recipe.scale) not in self._views:
+            training, seed = self.scaled(stage, recipe.scale), self.space.given.seed
+            self._views[stage, recipe.scale] = Views(training, self.stage(stage).held, seed)
+        views = self._views[stage, recipe.scale].after(recipe.learn_weights)
+        return [Ladder(view, tuple(map(view.kernel_of, by_width)), Cs, held) for view, held in views]
 
     def _scores(self, stage: int, folds: list[_Part]) -> list[Score]:
         whole, training = self.space.training, self.stage(stage).training

@@ -15,7 +15,7 @@ SEARCHED = ("scale", "kernel", "learn_weights", "sigma", "kernel_gamma", "C")
 
 _WIDTHS, _RUNGS = range(-12, 13), range(-4, 7)
 """σ from 1/64 to 64, and C from 0.01 to 1000."""
-_MOST_ROUNDS = 2
+_MOST_ROUNDS = 3
 
 
 @dataclass(frozen=True, order=True)

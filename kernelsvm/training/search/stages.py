@@ -14,8 +14,8 @@ _WORTH_A_STAGE = 1.5
 _GROWTH = 4
 _ALL_ROWS_UP_TO = 6000
 """Beyond this the last stage takes half the rows, since a fit's cost grows with their square."""
-_ENOUGH_HELD_OUT = 4000
-_MOST_REPEATS, _REPEATED_ROWS = 4, 2000
+ENOUGH_HELD_OUT = 4000
+_MOST_REPEATS, _REPEATED_ROWS = 3, 1000
 """Small data is cut into folds several times, as often as makes this many rows."""
 
 
@@ -30,7 +30,7 @@ class Stage:
         part = training.only(subsample(training, size, rng))
         repeats = min(max(_REPEATED_ROWS // size, 1), _MOST_REPEATS)
         held = np.concatenate([dealt(part, _FOLDS, rng) for _ in range(repeats)])
-        return cls(part, enough_of(held, _ENOUGH_HELD_OUT))
+        return cls(part, enough_of(held, ENOUGH_HELD_OUT))
 
 
 def stage_sizes(rows: int) -> list[int]:

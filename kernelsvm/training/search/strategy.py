@@ -11,10 +11,14 @@ from kernelsvm.training.search.space import Cell, Recipe
 
 _FIRST_RUNG = 2
 """C = 10."""
-_HOPELESS = 1.3
-"""A recipe whose loss is this many times the best is dropped."""
-_WORTH_A_STEP = 0.01
-"""The share by which the loss must fall for a walk to go on."""
+# These are in standard errors of the loss.
+_WORTH_A_STEP = 0.2
+"""How much a walk, or a round of column weights, must gain for another to follow."""
+_CLOSE = 1.0
+"""A recipe that is further behind the best is dropped."""
+_DOUBT_OF_WEIGHTS = 0.1
+_DOUBT_OF_EXTREMES = 0.01
+"""Times the squared steps from σ = 1 and C = 10. Among many candidates, an odd one often wins by luck."""
 _FINALISTS = 3
 _STEPS_AT_FIRST_STAGE = 4
 """Scalings, kernels, column weights, and the finer width."""
@@ -37,7 +41,8 @@ class Strategy:
         self._try_kernels()
         self._try_column_weights()
         for stage in range(1, len(self._board.sizes)):
-            self._step([replace(cell, stage=stage) for cell in self._finalists()])
+            finalists = self._close_to_best()[: max(1, _FINALISTS + 1 - stage)]
+            self._step([replace(cell, stage=stage) for cell in finalists])
         if self._space.needs_proxy:
             self._step([self._variant(self.best, by_proxy=False)])
         self._narrow_down()
@@ -48,24 +53,26 @@ class Strategy:
         self._step([self._variant(self.best, scale=scale) for scale in others])
 
     def _try_kernels(self) -> None:
-        self._step(
-            [self._variant(cell, kernel=k) for cell in self._finalists()[:2] for k in self._space.kernels[1:]]
-        )
+        self._step([self._variant(self.best, kernel=kernel) for kernel in self._space.kernels[1:]])
 
     def _try_column_weights(self) -> None:
-        scale = self.best.recipe.scale
-        starts = [cell for cell in self.leaders.values() if cell.recipe.scale == scale]
+        starts = [cell for cell in self._close_to_best() if cell.recipe.scale == self.best.recipe.scale]
         for rounds in self._space.rounds[1:]:
+            before = self.best
             self._walk([self._variant(cell, learn_weights=rounds) for cell in starts])
-            if self.best.recipe.learn_weights < rounds:
+            if self._lead(self.best, before) < _WORTH_A_STEP:
                 break
             starts = [self.best]
         self.steps_done += 1
 
     def _narrow_down(self) -> None:
-        """Between the widths of the walk."""
-        best = self.best
-        self._consider([best, *(replace(best, width=best.width + step) for step in (-1, 1))])
+        """A width between the best and its better neighbour, where the loss is still steep."""
+        best, scores = self.best, self._board.scores
+        sides = [cell for cell in self._around(best) if cell.rung == best.rung and cell != best and cell in scores]
+        if len(sides) == 2:
+            better, worse = sorted(sides, key=self.rank)
+            if self._lead(better, worse) > max(_CLOSE, self._lead(best, better)):
+                self._consider([replace(best, width=best.width + (1 if better.width > best.width else -1))])
         self.steps_done += 1
 
     def _step(self, starts: list[Cell]) -> None:
@@ -74,15 +81,14 @@ class Strategy:
 
     def _walk(self, centres: list[Cell]) -> None:
         """Each recipe moves to the best cell around it, while that pays. They go in step, to share workers."""
-        loss = self._board.loss
         while centres:
             self._consider([cell for centre in centres for cell in self._around(centre)])
             moves = [(centre, self.leaders[centre.stage, centre.recipe]) for centre in centres]
+            gains = [(leader, self._lead(leader, centre)) for centre, leader in moves]
             centres = [
                 leader
-                for centre, leader in moves
-                if loss(leader) < (1 - _WORTH_A_STEP) * loss(centre) - self._too_little(centre)
-                and loss(leader) ** 2 / loss(centre) < _HOPELESS * loss(self.best)
+                for leader, gain in gains
+                if gain > _WORTH_A_STEP and self._lead(self.best, leader) < gain + _CLOSE
             ]
 
     def _around(self, centre: Cell) -> list[Cell]:
@@ -102,27 +108,23 @@ class Strategy:
             self.leaders[key] = min(self.leaders.get(key, cell), cell, key=self.rank)
         self.best = min(self.leaders.values(), key=self.rank)
 
-    def rank(self, cell: Cell) -> tuple[int, bool, float, int, int, int]:
-        """Of equally good cells, the simplest: the fewest weights, the smallest C, the widest kernel."""
-        recipe = cell.recipe
-        return (
-            -cell.stage,
-            recipe.by_proxy,
-            self._board.loss(cell),
-            recipe.learn_weights,
-            cell.rung,
-            -cell.width,
-        )
+    def rank(self, cell: Cell) -> tuple[int, bool, float, int, int]:
+        """Of equally good cells, the simplest: the smallest C, and then the widest kernel."""
+        return -cell.stage, cell.recipe.by_proxy, self._merit(cell), cell.rung, -cell.width
 
-    def _finalists(self) -> list[Cell]:
-        best, loss = self.best, self._board.loss
-        rivals = sorted((cell for cell in self.leaders.values() if cell.stage == best.stage), key=self.rank)
-        bound = _HOPELESS * loss(best) + self._too_little(best)
-        return [cell for cell in rivals if loss(cell) <= bound][: max(1, _FINALISTS - best.stage)]
+    def _merit(self, cell: Cell) -> float:
+        """The loss in its own standard errors, as if it counted errors, plus the doubts. Lower is better."""
+        errors = self._board.loss(cell) * self._board.held_out(cell.stage)
+        steps = (cell.width / 2) ** 2 + (cell.rung - _FIRST_RUNG) ** 2
+        doubts = _DOUBT_OF_WEIGHTS * cell.recipe.learn_weights + _DOUBT_OF_EXTREMES * steps
+        return float(2 * np.sqrt(errors + 3 / 8) + doubts)  # Anscombe's transform
 
-    def _too_little(self, cell: Cell) -> float:
-        """A tenth of a sample."""
-        return 0.1 / self._board.sizes[cell.stage]
+    def _lead(self, cell: Cell, other: Cell) -> float:
+        return self._merit(other) - self._merit(cell)
+
+    def _close_to_best(self) -> list[Cell]:
+        rivals = sorted((cell for cell in self.leaders.values() if cell.stage == self.best.stage), key=self.rank)
+        return [cell for cell in rivals if self._lead(self.best, cell) < _CLOSE]
 
     def _variant(self, cell: Cell, **changes: str | int) -> Cell:
         return self._space.moved(cell, replace(cell.recipe, **changes), cell.rung, cell.width)  # type: ignore[arg-type]

@@ -12,6 +12,7 @@ from kernelsvm.svm.kernels import Gaussian
 from kernelsvm.svm.options import FitOptions
 from kernelsvm.svm.slopes import PROBES, column_slopes
 from kernelsvm.svm.solvers import resolve, threads_for
+from kernelsvm.svm.threads import spread
 from kernelsvm.training.training_set import TrainingSet
 from kernelsvm.training.validation.cross_validation import cross_validate
 from kernelsvm.training.validation.fold_models import FoldModels
@@ -20,39 +21,56 @@ from kernelsvm.training.validation.ladders import Ladder
 
 _TRIAL = resolve(FitOptions(penalty="l2", C=30))
 _TRIAL_ROWS = 2000
-_LEAST_WEIGHT = 1e-6
+_DAMPING = 0.5
+"""A round goes halfway to the slopes. They are noisy, and a full step often does more harm than good."""
+_LEAST_WEIGHT = 1e-3
 """Of the largest. A stored scaling divides by the weights."""
 
 
-def learn_weights(training: TrainingSet, options: FitOptions, held: Held | None = None) -> list[Vector]:
-    """For each fold, or else for the whole set. They leave the samples' total variance as it was."""
-    held = np.zeros((1, len(training.rows))) if held is None else held
-    rows = subsample(training, _TRIAL_ROWS, np.random.default_rng(options.seed))
-    trial, held = training.only(rows), held[:, rows]
-    deviations, weights = training.deviations, [np.ones(training.samples.shape[1])] * len(held)
-    if not (size := float(np.linalg.norm(deviations))):
+class Views:
+    """The samples as each fold sees them, after any number of rounds of learning its weights."""
+
+    def __init__(self, training: TrainingSet, held: Held, seed: int) -> None:
+        self._training, self._held, self._seed = training, held, seed
+        self._weights = [[np.ones(training.samples.shape[1])] * len(held)]
+        """Rounds × folds. They leave the samples' total variance as it was."""
+
+    def after(self, rounds: int) -> list[tuple[TrainingSet, Held]]:
+        """Each view with the folds that share it."""
+        if not rounds:
+            return [(self._training, self._held)]
+        return [(self._training.weighted(w), self._held[[fold]]) for fold, w in enumerate(self.weights(rounds))]
+
+    def weights(self, rounds: int) -> list[Vector]:
+        while len(self._weights) <= rounds:
+            self._weights.append(self._next_round())
+        return self._weights[rounds]
+
+    def _next_round(self) -> list[Vector]:
+        weights, deviations = list(self._weights[-1]), self._training.deviations
+        if not (size := float(np.linalg.norm(deviations))):
+            return weights
+        rows = subsample(self._training, _TRIAL_ROWS, np.random.default_rng(self._seed))
+        trial, held = self._training.only(rows), self._held[:, rows]
+        # Large sample weights must not make the trial a harder problem than it is meant to be.
+        kernels, Cs = (Gaussian(size),), (_TRIAL.C / float(np.median(trial.weights)),)
+        ladders = [Ladder(trial, kernels, Cs, held)]
+        if len(self._weights) > 1:
+            ladders = [Ladder(trial.weighted(w), kernels, Cs, held[[fold]]) for fold, w in enumerate(weights)]
+        with threads_for(_TRIAL):
+            found = dict(cross_validate(ladders, _TRIAL, Executor(Monitor())))
+            slopes = spread(lambda cell: _slopes(found[cell], np.random.default_rng(self._seed)), sorted(found))
+        for fold, own in enumerate(slopes):
+            steep = weights[fold] * own**_DAMPING
+            if (steep * deviations).any():
+                steep = steep.clip(min=_LEAST_WEIGHT * steep.max())
+                weights[fold] = steep * (size / np.linalg.norm(steep * deviations))
         return weights
-    # Large weights must not make the trial a harder problem than it is meant to be.
-    kernels, Cs = (Gaussian(size),), (_TRIAL.C / float(np.median(trial.weights)),)
-    ladders = [Ladder(trial, kernels, Cs, held)]
-    with threads_for(_TRIAL):
-        for done in range(options.learn_weights):
-            if done:
-                ladders = [Ladder(trial.weighted(w), kernels, Cs, held[[f]]) for f, w in enumerate(weights)]
-            for (ladder, _, fold), models in cross_validate(ladders, _TRIAL, Executor(Monitor())):
-                steep = weights[ladder + fold] * _slopes(models, np.random.default_rng(options.seed))
-                if (steep * deviations).any():
-                    steep = steep.clip(min=_LEAST_WEIGHT * steep.max())
-                    weights[ladder + fold] = steep * (size / np.linalg.norm(steep * deviations))
-    return weights
 
 
-def fold_views(training: TrainingSet, options: FitOptions, held: Held) -> list[tuple[TrainingSet, Held]]:
-    """The samples as the folds see them, each view with the folds that share it."""
-    if not options.learn_weights:
-        return [(training, held)]
-    weights = learn_weights(training, options, held)
-    return [(training.weighted(own), held[[fold]]) for fold, own in enumerate(weights)]
+def learn_weights(training: TrainingSet, options: FitOptions) -> Vector:
+    """From all samples."""
+    return Views(training, np.zeros((1, len(training.rows))), options.seed).weights(options.learn_weights)[0]
 
 
 def _slopes(models: FoldModels, rng: np.random.Generator) -> Vector:

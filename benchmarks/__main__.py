@@ -9,7 +9,20 @@ import psutil
 from benchmarks.harness import Bench
 from kernelsvm.commands.train import versions
 
-SUITES = ("plain", "methods", "fast", "others", "large", "multiclass", "reading", "untouched_tables")
+SUITES = (
+    "plain",
+    "methods",
+    "fast",
+    "others",
+    "large",
+    "multiclass",
+    "reading",
+    "untouched_tables",
+    "tune",
+    "auto",
+    "auto_large",
+    "shard",
+)
 
 
 def main() -> None:

@@ -56,3 +56,11 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
             ]
+
+
+@pytest.mark.parametrize("page", ["auto.md", "batch.md", "files.md"])
+def test_the_commands_of_a_page_run(cli, page):
+    for folder in ("data", "configs"):
+        shutil.copytree(PROJECT / folder, folder)
+    for line in "".join(blocks(page, "sh")).splitlines():
+        cli(*shlex.split(line)[1:], *["--no-report"] * ("cache" not in line))

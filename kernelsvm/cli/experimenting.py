@@ -108,7 +108,7 @@ def batch(session: Session, values: dict[str, Any], file: str) -> int:
             )
     if any(outcome.status in ("interrupted", "not_run") for outcome in work.outcomes):
         return session.interrupted("run the same command again to go on")
-    return int(any(outcome.message for outcome in work.outcomes))
+    return 2 if work.met_the_unexpected else int(any(outcome.message for outcome in work.outcomes))
 
 
 def _note_races(run: RunOptions, timed: bool) -> None:

@@ -46,6 +46,8 @@ class Batch:
     folder: Path
     write_run: Callable[[TrainResult], None]
     """Writes a finished run's reports, summary.json last."""
+    met_the_unexpected: bool = False
+    """Whether a run failed by an error that is neither bad input nor divergence."""
     _outcomes: dict[str, RunOutcome] = field(default_factory=dict)
     _splits: dict[_DataKey, Split] = field(default_factory=dict)
 
@@ -105,6 +107,7 @@ class Batch:
         if isinstance(fitted, Exception):
             if isinstance(fitted, DivergenceError):
                 checkpoint.discard()
+            self.met_the_unexpected |= not isinstance(fitted, InputError | DivergenceError)
             self._conclude(planned, "failed", message=str(fitted))
             return
         try:
@@ -191,7 +194,7 @@ def _fit_run(shared: tuple[list[Split], GramSource], task: _Task, monitor: Monit
     except (InputError, DivergenceError) as error:
         return error
     except Exception as error:  # whatever it is, it must not stop the other runs
-        return RuntimeError(f"{type(error).__name__}: {error}")
+        return RuntimeError(f"unexpected {type(error).__name__}: {error}")
 
 
 def _is_same(first: Split, second: Split) -> bool:

@@ -68,7 +68,9 @@ class Strategy:
     def _narrow_down(self) -> None:
         """A width between the best and its better neighbour, where the loss is still steep."""
         best, scores = self.best, self._board.scores
-        sides = [cell for cell in self._around(best) if cell.rung == best.rung and cell != best and cell in scores]
+        sides = [
+            cell for cell in self._around(best) if cell.rung == best.rung and cell != best and cell in scores
+        ]
         if len(sides) == 2:
             better, worse = sorted(sides, key=self.rank)
             if self._lead(better, worse) > max(_CLOSE, self._lead(best, better)):
@@ -123,7 +125,9 @@ class Strategy:
         return self._merit(other) - self._merit(cell)
 
     def _close_to_best(self) -> list[Cell]:
-        rivals = sorted((cell for cell in self.leaders.values() if cell.stage == self.best.stage), key=self.rank)
+        rivals = sorted(
+            (cell for cell in self.leaders.values() if cell.stage == self.best.stage), key=self.rank
+        )
         return [cell for cell in rivals if self._lead(self.best, cell) < _CLOSE]
 
     def _variant(self, cell: Cell, **changes: str | int) -> Cell:

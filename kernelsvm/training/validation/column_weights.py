@@ -39,7 +39,9 @@ class Views:
         """Each view with the folds that share it."""
         if not rounds:
             return [(self._training, self._held)]
-        return [(self._training.weighted(w), self._held[[fold]]) for fold, w in enumerate(self.weights(rounds))]
+        return [
+            (self._training.weighted(w), self._held[[fold]]) for fold, w in enumerate(self.weights(rounds))
+        ]
 
     def weights(self, rounds: int) -> list[Vector]:
         while len(self._weights) <= rounds:
@@ -59,7 +61,9 @@ class Views:
             ladders = [Ladder(trial.weighted(w), kernels, Cs, held[[fold]]) for fold, w in enumerate(weights)]
         with threads_for(_TRIAL):
             found = dict(cross_validate(ladders, _TRIAL, Executor(Monitor())))
-            slopes = spread(lambda cell: _slopes(found[cell], np.random.default_rng(self._seed)), sorted(found))
+            slopes = spread(
+                lambda cell: _slopes(found[cell], np.random.default_rng(self._seed)), sorted(found)
+            )
         for fold, own in enumerate(slopes):
             steep = weights[fold] * own**_DAMPING
             if (steep * deviations).any():

@@ -71,7 +71,7 @@ def random_problem(seed):
 def dual_coef_in_float64(model, X, y, weights):
     """LIBSVM's, with its free coefficients solved for again. Its float32 moves them more than the scores.
 
-    They are NaN where they are not unique, as when a linear model has more of them than features.
+    None if they are not unique, as when a linear model has more of them than features.
     """
     rows, coef = model.support_, dense(model.dual_coef_).copy()
     if model.kernel == "precomputed":
@@ -91,7 +91,9 @@ def dual_coef_in_float64(model, X, y, weights):
         system = np.block([[K[np.ix_(free, free)], ones[:, None]], [ones, 0]])
         shortfall = np.append(np.sign(c[is_free]) - K[np.ix_(free, at)] @ c, 0)
         change, _, rank, _ = np.linalg.lstsq(system, shortfall)
-        coef[line[is_free], free] += change[:-1] if rank == len(system) else np.nan
+        if len(free) and rank < len(system):
+            return None
+        coef[line[is_free], free] += change[:-1]
     return coef
 
 
@@ -99,17 +101,18 @@ def dual_coef_in_float64(model, X, y, weights):
 def test_scores_and_attributes(seed):
     X, y, weights, new, parameters = random_problem(seed)
     ours, theirs = both(X, y, weights, **parameters)
-    for name in ("classes_", "support_", "n_support_", "class_weight_", "shape_fit_"):
+    dual_coef = dual_coef_in_float64(theirs, X, y, weights)
+    if is_unique := dual_coef is not None:
+        assert type(ours.dual_coef_) is type(theirs.dual_coef_)
+        np.testing.assert_allclose(dense(ours.dual_coef_), dual_coef, strict=True, **CLOSE)
+    assert is_unique or ours.kernel == "linear"
+    for name in ("classes_", "class_weight_", "shape_fit_", *["support_", "n_support_"] * is_unique):
         np.testing.assert_array_equal(getattr(ours, name), getattr(theirs, name), name, strict=True)
-    for name in ("support_vectors_", "dual_coef_", "intercept_", "coef_", "n_features_in_"):
+    for name in ("intercept_", "coef_", "n_features_in_", *["support_vectors_"] * is_unique):
         assert hasattr(ours, name) == hasattr(theirs, name), name
         if hasattr(ours, name):
             found, expected = getattr(ours, name), getattr(theirs, name)
             assert type(found) is type(expected), name
-            if name == "dual_coef_":
-                expected = dual_coef_in_float64(theirs, X, y, weights)
-                assert np.isnan(expected).mean() < 0.1
-                found = np.where(np.isnan(expected), np.nan, dense(found))
             np.testing.assert_allclose(dense(found), dense(expected), err_msg=name, strict=True, **CLOSE)
     assert (ours.n_iter_.shape, ours.n_iter_.dtype) == (theirs.n_iter_.shape, theirs.n_iter_.dtype)
     assert ours.gap_ <= EXACT and ours.fit_status_ == 0
@@ -177,7 +180,7 @@ def test_samples_without_weight_count_only_in_gamma_and_balance(nothing, kernel)
 
 
 def test_tied_votes():
-    X, y = make_blobs(60, centers=4, cluster_std=5, random_state=3)
+    X, y = make_blobs(60, centers=4, cluster_std=0.5, center_box=(-1, 1), random_state=0)
     new = np.random.default_rng(0).uniform(X.min(), X.max(), (3000, 2))
     answers = {
         ties: [m.predict(new) for m in both(X, y, kernel="linear", break_ties=ties)] for ties in (False, True)

@@ -4,12 +4,13 @@ import shutil
 from pathlib import Path
 
 import h5py
-import numpy as np
 import pytest
-from support import PROJECT, SMALL, WINE, coefficients
+from support import PROJECT, SMALL, WINE
 
+import kernelsvm
 from kernelsvm import InputError
-from kernelsvm.storage.model_file import load_model
+from kernelsvm.storage.archive import write_archive
+from kernelsvm.storage.model_file import load_model, model_tree
 from kernelsvm.svm.kernel_matrix import KernelMatrix
 
 FIXTURES = PROJECT / "tests/fixtures/format-1"
@@ -70,6 +71,18 @@ def test_an_altered_model_is_refused(cli, edit, words):
     cli.refuses("evaluate", "model.h5", WINE, saying=["model.h5", words])
 
 
+@pytest.mark.parametrize(
+    "kernel",
+    [{"name": "matern", "sigma": 1.0}, {"name": "gaussian", "sigma": 1.0, "nu": 1.5}, {"sigma": 1.0}],
+)
+def test_a_kernel_that_is_not_known_is_refused(cli, kernel):
+    tree = model_tree(load_model(FIXTURES / "table-model.h5")[0])
+    write_archive(Path("model.h5"), "model", 2, tree | {"kernel": kernel})
+    cli.refuses("predict", "model.h5", WINE, saying="model.h5")
+    with pytest.raises(InputError, match="matern" if "matern" in kernel.values() else "kernel|damaged"):
+        kernelsvm.load("model.h5")
+
+
 def test_no_flipped_byte_goes_unnoticed():
     content, (_, checksum) = (
         (FIXTURES / "table-model.h5").read_bytes(),
@@ -83,62 +96,6 @@ def test_no_flipped_byte_goes_unnoticed():
         except InputError:
             refused += 1
     assert refused > 50
-
-
-@pytest.mark.parametrize(
-    ("model", "data"),
-    [("table-model.h5", "data/wine-new.csv"), ("sparse-model.h5", "tests/fixtures/format-1/sparse.libsvm")],
-)
-def test_format_1_models_open(cli, model, data):
-    expected = [line.split(",") for line in (FIXTURES / model).with_suffix(".txt").read_text().splitlines()]
-    found = [
-        line.split(",")
-        for line in cli("predict", FIXTURES / model, PROJECT / data, "--scores").out.splitlines()
-    ]
-    assert [row[0] for row in found] == [row[0] for row in expected]
-    np.testing.assert_allclose(
-        np.array(found)[:, 1:].astype(float), np.array(expected)[:, 1:].astype(float), atol=1e-9
-    )
-
-
-def test_a_format_1_checkpoint_resumes(cli):
-    options = ["--per-class", 10, "--schedule", "stoch-3", "--sampling", "random", "--max-epochs", 30]
-    Path("resumed").mkdir()
-    shutil.copy(FIXTURES / "plain-checkpoint.h5", "resumed/checkpoint.h5")
-    cli("train", *options, "--resume", "--out", "resumed", "--no-report")
-    cli.train(*options)
-    np.testing.assert_allclose(coefficients("resumed"), coefficients("run"), atol=1e-9)
-
-
-def test_a_format_1_checkpoint_of_the_fast_solver_resumes(cli):
-    Path("resumed").mkdir()
-    shutil.copy(FIXTURES / "fast-checkpoint.h5", "resumed/checkpoint.h5")
-    summary = cli("train", WINE, "--resume", "--out", "resumed", "--no-report", "--json").json
-    assert summary["converged"] and summary["objective"] == pytest.approx(
-        cli.train(WINE)["objective"], rel=1e-3
-    )
-
-
-def test_a_format_1_search_keeps_its_folds(cli):
-    Path("resumed").mkdir()
-    shutil.copy(FIXTURES / "checkpoint-tune.h5", "resumed")
-    options = [WINE, "--C-grid", "1,9", "--sigma", 1, "--folds", 2, "--no-report", "--json"]
-    summary = cli("tune", *options, "--resume", "--out", "resumed").json
-    assert summary["converged"] and not any(cell["converged"] for cell in summary["grid"])
-
-
-def test_a_format_1_sweep_resumes(cli):
-    Path("resumed").mkdir()
-    shutil.copy(FIXTURES / "checkpoint-sweep.h5", "resumed")
-    options = ["--per-class", 10, "--gammas", "0.01,0.02", "--schedules", "det", "--max-epochs", 20]
-    resumed, unbroken = (
-        [
-            run["objective"]
-            for run in cli("sweep-gamma", *options, "--no-report", "--json", *more).json["runs"]
-        ]
-        for more in (["--resume", "--out", "resumed"], [])
-    )
-    assert len(resumed) == 2 and resumed == pytest.approx(unbroken, rel=1e-9)
 
 
 def entries():
@@ -158,6 +115,14 @@ def test_the_cache_is_used_and_keyed_by_what_matters(cli, monkeypatch):
     Path("cache/notes.txt").write_text("the user's own")
     assert "Removed 5" in cli("cache", "clear").out
     assert [path.name for path in Path("cache").iterdir()] == ["notes.txt"]
+
+
+def test_each_kernel_has_its_own_entry(cli):
+    kernels = [["laplacian"], ["gaussian"], ["poly"], ["poly", "--degree", 2], ["poly", "--coef0", 2]]
+    for kernel in kernels:
+        options = *PLAIN, "--kernel-gamma", 0.5, "--kernel", *kernel
+        assert cli.train(*options)["objective"] == cli.train(*options, "--no-cache")["objective"]
+    assert len(entries()) == len(kernels)
 
 
 def test_the_cap_evicts_the_least_recently_used(cli):

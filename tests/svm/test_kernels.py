@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from sklearn.datasets import dump_svmlight_file
 from sklearn.metrics.pairwise import pairwise_kernels
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
@@ -87,6 +88,11 @@ def test_the_l1_objective_and_bound_enclose_the_optimum(name, form):
     assert (
         model.converged_ and model.lower_bound_ <= best * (1 + 1e-8) and best <= model.objective_ * (1 + 1e-8)
     )
+    model.save("model.h5")
+    scores = KernelSVC.load("model.h5").decision_function(form(WIDE))
+    np.testing.assert_array_equal(scores, model.decision_function(form(WIDE)))
+    loss = 2 * np.maximum(1 - SIDES * scores, 0).sum()
+    assert model.objective_ == pytest.approx(loss + np.abs(model.dual_coef_).sum(), rel=1e-9)
 
 
 @EACH
@@ -97,6 +103,19 @@ def test_the_plain_solvers_take_every_kernel(name, penalty, solver, recwarn):
     model, K = estimator(name, penalty=penalty, solver=solver, max_epochs=300).fit(X, y), reference(name, X)
     low, high = (highs_optimum(K, y, 2),) * 2 if penalty == "l1" else libsvm_range(K, y, 2)
     assert 0 < model.lower_bound_ <= high * (1 + 1e-7) and low <= model.objective_ * (1 + 1e-7) < 2 * len(y)
+
+
+@EACH
+def test_the_command_line_trains_saves_and_predicts_with_every_kernel(cli, name):
+    flags = [f"--{key.replace('gamma', 'kernel-gamma')}={value}" for key, value in KERNELS[name][1].items()]
+    dump_svmlight_file(WIDE, SIDES, "wide.libsvm", zero_based=False)
+    options = "--penalty", "l2", "--scale", "none", "--tol", 1e-9, "--test-fraction", 0
+    cli.train("wide.libsvm", "--kernel", name, *flags, *options)
+    scores = [
+        float(line.split(",")[1]) for line in cli("predict", "run", "wide.libsvm", "--scores").out.split()
+    ]
+    theirs = SVC(kernel="precomputed", tol=1e-9).fit(K := reference(name, WIDE), SIDES)
+    np.testing.assert_allclose(scores, theirs.decision_function(K), atol=1e-4)
 
 
 @EACH

@@ -20,6 +20,8 @@ _CHEAP_TERMS = 40
 """With fewer still, it is as quick to compute as to store, so a row is kept only from its second use."""
 _SMALL_VALUES = 4_000_000
 """A matrix this small stays in the processor's cache, so its rows are always kept."""
+_TINY_VALUES = 2_000_000
+"""For a caller that will come back for more, this many cheap values cost less at once than piecemeal."""
 _BATCH = 512
 """Rows that are computed together."""
 _STREAM_VALUES = 130_000
@@ -44,7 +46,9 @@ class KeptRows(ABC):
         self._slot_of, self._row_in = np.full(self.size, -1), np.full(capacity, -1)
         self._last_use, self._clock, self._filled = np.zeros(capacity, dtype=int), 0, 0
         self._is_small = size * len(columns) <= _SMALL_VALUES
-        self._is_wanted = np.full(size, is_dear or self._is_small or columns.values.shape[1] > _CHEAP_TERMS)
+        is_cheap = not is_dear and columns.values.shape[1] <= _CHEAP_TERMS
+        self._is_tiny = is_cheap and self.has_room_for_all and size * len(columns) <= _TINY_VALUES
+        self._is_wanted = np.full(size, self._is_small or not is_cheap)
 
     @property
     def has_room_for_all(self) -> bool:
@@ -73,7 +77,12 @@ class KeptRows(ABC):
         return block
 
     def product(self, weights: Vector, needed_next: Indices | None = None) -> Vector:
-        rows, total = np.flatnonzero(weights), np.zeros(len(self._columns))
+        rows, total = (weights != 0).nonzero()[0], np.zeros(len(self._columns))
+        if needed_next is not None and self._is_tiny and self._filled < self.size:
+            self._load(np.flatnonzero(self._slot_of < 0))
+        if self._filled == self.size:
+            self._add_kept(self._slot_of[rows], weights[rows], total)
+            return total
         self._clock += 1
         slots = self._slot_of[rows]
         self._last_use[slots[slots >= 0]] = self._clock

@@ -31,6 +31,13 @@ class _Shared:
     pool: ThreadPoolExecutor | None = None
 
 
+class _Own(threading.local):
+    holds_blas = False
+
+
+_own = _Own()
+
+
 @functools.cache
 def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
@@ -55,9 +62,11 @@ def own_threads(count: int | None = None) -> Iterator[int]:
             _Shared.resources.enter_context(_blas().limit(limits=1))
             _Shared.pool = _Shared.resources.enter_context(ThreadPoolExecutor(count)) if count > 1 else None
         _Shared.users += 1
+    held_before, _own.holds_blas = _own.holds_blas, True
     try:
         yield _Shared.threads
     finally:
+        _own.holds_blas = held_before
         with _Shared.lock:
             _Shared.users -= 1
             if _Shared.users == 0:
@@ -66,6 +75,8 @@ def own_threads(count: int | None = None) -> Iterator[int]:
 
 def spread(function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
     """`map`, in parallel. The caller works too, and only idle threads help, so calls may be nested."""
+    if len(items) < 2 and _own.holds_blas:  # small problems come here very often
+        return [function(item) for item in items]
     with own_threads() as threads:
         if _Shared.pool is None or len(items) < 2:
             return [function(item) for item in items]
@@ -116,5 +127,7 @@ def as_they_finish(function: Callable[[Item], Outcome], items: Iterable[Item]) -
 
 def tiles(size: int, longest: int) -> list[slice]:
     """Nearly equal slices that cover range(size): one, or an even number."""
-    count = 1 if size <= longest else 2 * -(-size // (2 * longest))
+    if size <= longest:
+        return [slice(0, size)]
+    count = 2 * -(-size // (2 * longest))
     return [slice(k * size // count, (k + 1) * size // count) for k in range(count)]

@@ -76,9 +76,9 @@ def test_whitening_gives_orthonormal_columns(rows, centres, weakest, dtype):
     L = gaussian(rng.normal(size=(rows, 3)), rng.normal(size=(centres, 3)), sigma=2)
     root = np.r_[rng.uniform(0.5, 2, rows), weakest * rng.uniform(0.5, 2, centres)]
     metric = whiten(L, root, dtype)
-    normal, inverse, Q = metric.normal, metric.inverse, metric.Q[:, :centres]
+    inverse, Q = metric.inverse, metric.Q[:, :centres]
     A, error = metric.root[:, None] * np.r_[L, np.eye(centres)], 1e-3 if dtype == "float32" else 1e-9
-    np.testing.assert_allclose(normal, np.triu(A.T @ A), rtol=1e-8)
+    np.testing.assert_allclose(metric.diagonal, np.diag(A.T @ A), rtol=1e-8)
     np.testing.assert_allclose(Q, A @ inverse, atol=error)
     lengths = np.linalg.svd(Q.astype(float), compute_uv=False)
     # Where the floor on N's diagonal acts, it may only shorten them.

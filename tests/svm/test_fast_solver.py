@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from kernelsvm import KernelSVC, KernelSVMWarning
 from kernelsvm.svm.fast.working_set import WorkingSetTrainer
 from kernelsvm.svm.kernel_matrix import KernelMatrix
+from kernelsvm.svm.row_cache import RowCache
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -174,3 +175,32 @@ def test_samples_with_no_neighbours_are_finished_on_the_whole_problem(monkeypatc
     with pytest.warns(KernelSVMWarning, match="PDHG"):
         KernelSVC(3, scale="none").fit(X, y)
     check_against_peers(X, y, "l1", C=3)
+
+
+@pytest.mark.parametrize("tol", [1e-3, 2e-4])
+def test_the_l1_bound_is_that_of_its_weights_in_float64(tol, monkeypatch):
+    """Float32 correlations are off in the seventh digit, so a bound that used them would be too."""
+    seen, solution = [], WorkingSetTrainer.solution
+    monkeypatch.setattr(
+        WorkingSetTrainer, "solution", lambda *a: seen.append((a[0], solution(*a))) or seen[-1][1]
+    )
+    model = KernelSVC(10, scale="none", tol=tol).fit(BLOBS, SIDES)
+    trainer, found = seen[-1]
+    assert isinstance(trainer._rows, RowCache) and trainer._rows.dtype == np.float32
+    points = trainer._rows.exact.points().values[:, : BLOBS.shape[1]]
+    correlations = gaussian(points, points) @ (trainer._labels * found.weights)
+    bound = found.weights.sum() / max(1, np.abs(correlations).max())
+    assert bound * (1 - 1e-10) <= model.lower_bound_ <= bound
+
+
+def test_the_working_set_does_not_cycle_when_a_few_of_many_samples_decide():
+    X = np.random.default_rng(0).standard_t(3, size=(20_000, 3))
+    model = KernelSVC(1000, 1.5, scale="none", tol=0.9).fit(X, X[:, 0] + np.sin(2 * X[:, 1]) > 0)
+    assert model.converged_ and model.gap_ <= model.tol
+
+
+def test_where_fbf_fast_stalls_on_l2_it_names_the_solver_that_does_not(monkeypatch):
+    monkeypatch.setattr("kernelsvm.svm.fast.l2.L2Trainer._round", lambda _: None)
+    with pytest.warns(ConvergenceWarning, match="stopped making progress.*solver='smo' fits the same model"):
+        KernelSVC(10, penalty="l2", solver="fbf-fast").fit(BLOBS, SIDES)
+    assert KernelSVC(10, penalty="l2", solver="smo").fit(BLOBS, SIDES).converged_

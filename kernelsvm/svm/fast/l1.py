@@ -21,6 +21,8 @@ _FINAL_SHARE = 0.3
 """Of --tol. The rest is left for pruning and rounding."""
 _FIRST_BUDGET, _BUDGET_GROWTH, _MOST_BUDGET = 140, 1.5, 24_000
 """Steps in a round. Few keep the rounds near each other; they grow when the subproblem is what lags."""
+_WHOLE_BUDGET = 2000
+"""With all samples in it, a new round brings nothing new, and only lets a checkpoint be taken."""
 _LAGGING = 0.7
 """The share of the whole gap from which the subproblem's own is to blame."""
 _MANY_CENTRES = 600
@@ -31,6 +33,7 @@ class L1Trainer(WorkingSetTrainer):
     def _begin(self) -> None:
         self._dense: DenseL1 | None = None
         self._samples, self._centres = Samples(self.weights > 0, self._costs), Centres(self.coef != 0)
+        self._is_bounded = self._pair.matrix.kernel.of_differences
         self._looseness, self._step_budget = _LOOSENESS, _FIRST_BUDGET
 
     def _update_model(self) -> None:
@@ -54,10 +57,9 @@ class L1Trainer(WorkingSetTrainer):
             self._dense_round(self._dense)
 
     def _is_turning_dense(self) -> bool:
-        support = np.flatnonzero(self.coef)
-        if len(support) < _MANY_CENTRES or not self._rows.has_room_for_all:
+        if np.count_nonzero(self.coef) < _MANY_CENTRES or not self._rows.has_room_for_all:
             return False
-        return lie_far_apart(self._rows, support)
+        return lie_far_apart(self._rows, np.flatnonzero(self.coef))
 
     def _dense_round(self, dense: DenseL1) -> None:
         before = dense.steps
@@ -77,7 +79,10 @@ class L1Trainer(WorkingSetTrainer):
         if not is_solved:
             self._assess()
             if subproblem.gap > _LAGGING * self._gap and self._gap > gap_before:
-                self._step_budget = min(int(_BUDGET_GROWTH * self._step_budget), _MOST_BUDGET)
+                self._raise_budget()
+
+    def _raise_budget(self) -> None:
+        self._step_budget = min(int(_BUDGET_GROWTH * self._step_budget), _MOST_BUDGET)
 
     def _choose_members(self, margins: Vector) -> tuple[Indices, Indices, Indices]:
         """The samples, those that are folded into one row, and the centres."""
@@ -102,24 +107,25 @@ class L1Trainer(WorkingSetTrainer):
         """The gap that the next subproblem aims for, and the steps that it may take."""
         final = _FINAL_SHARE * self._options.tol
         if self._is_whole:
-            return final, max(self._step_budget, 2000)
+            return final, max(self._step_budget, _WHOLE_BUDGET)
         if self._idle > 1:  # the rounds undo each other
             self._looseness /= 2
-            self._step_budget = min(int(_BUDGET_GROWTH * self._step_budget), _MOST_BUDGET)
+            self._raise_budget()
         return max(final, self._looseness * min(self._gap, _MOST_GAP)), self._step_budget
 
     def _subproblem(self, samples: Indices, folded: Indices, centres: Indices) -> L1Subproblem:
         costs, weights = self._costs[samples], self.weights[samples]
         L = np.empty((len(samples) + bool(len(folded)), len(centres)))
         block = self._rows.block(samples, centres)
-        np.multiply(block, self._labels[samples, None], out=L[: len(samples)])
+        block *= self._labels[samples, None].astype(block.dtype)
+        L[: len(samples)] = block
         if len(folded):
             # The hinge of their mean margin is at most their mean hinge, and equal while they stay deep.
             self._set_weights(folded, self._costs[folded])
             total = self._costs[folded].sum()
             L[-1] = (self._correlations[centres] - weights @ L[:-1]) / total
             costs, weights = np.append(costs, total), np.append(weights, total)
-        largest_value = float(max(block.max(), -block.min()))
+        largest_value = 1.0 if self._is_bounded else float(max(block.max(), -block.min()))
         return L1Subproblem(L, costs, self.coef[centres], weights, unit=1 / max(largest_value, 1))
 
     def _adopt(self, subproblem: L1Subproblem, samples: Indices, folded: Indices, centres: Indices) -> None:

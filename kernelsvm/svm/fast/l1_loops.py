@@ -102,7 +102,8 @@ def _sweep(Q: Array, samples: int, active: Array, count: int, tall: Array, wide:
     width, moved = uintp(Q.shape[1]), 0.0
     for k in range(0, count, ROWS_AT_ONCE):
         a, b, c, d = active[k], active[k + 1], active[k + 2], active[k + 3]
-        first = uintp(max(np.intp(a) - samples, 0) // _LANES * _LANES)  # the centres' rows are a triangle
+        zeros = np.intp(a) - samples  # the centres' rows are a triangle
+        first = uintp(zeros // _LANES * _LANES if zeros > 0 else 0)
         qa = qb = qc = qd = np.float32(0)
         for j in range(first, width):
             x = wide[X, j]

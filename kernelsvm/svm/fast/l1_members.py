@@ -1,6 +1,6 @@
 """Which samples and centres the next ℓ1 subproblem holds.
 
-Members leave only to make room, and the later the more often they have had to come back. Without that, the
+Members leave only to make room, and those that keep having to come back stay for good. Without that, the
 rounds undo each other.
 """
 
@@ -14,16 +14,18 @@ from kernelsvm.svm.samples import Indices
 
 Mask = NDArray[np.bool_]
 
-_MEMORY = 0.5
+_MEMORY = 0.35
 """Newcomers are ranked by a moving average with this decay, as a round's worst swing back in the next."""
 
-_LEAST_NEW_CENTRES, _NEW_CENTRES_SHARE = 60, 0.5
+_LEAST_NEW_CENTRES, _NEW_CENTRES_SHARE = 60, 0.4
 """A round adds up to that many, or that share of the support. More means fewer rounds, at a cubic cost."""
-_LEAST_IDLE_CENTRES_SHARE = 0.2
+_NEW_CENTRES_ANYWAY = 15
+"""However short memory is."""
+_LEAST_IDLE_CENTRES_SHARE = 0.1
 """Of the support: centres with no coefficient that stay, however many join."""
 _SPARE_CENTRES, _SPARE_CENTRES_SHARE = 30, 0.35
 """While those and the newcomers are fewer than that many plus that share of the support, none leaves."""
-_TIGHT = 0.98
+_TIGHT = 0.995
 """The correlation from which a centre may join. Just below 1, it also lets in those about to be violated."""
 _CANDIDATES_A_CENTRE = 4
 """More candidates give newcomers that are less alike, at the square of this in kernel values."""
@@ -31,17 +33,19 @@ _LEAST_MERIT = 0.1
 """What a candidate that is only just tight is worth, next to the others' violations."""
 _CENTRE_RETURN_BONUS = 0.2
 """Added to a centre's correlation, when it competes to stay, for each time that it has come back."""
+_CENTRE_RETURNS = 3
+"""After this many, it stays. Fewer would save rounds, but idle centres are what makes a metric dear."""
 _OUT_OF_REACH = 30
 """A correlation this large, at only a few centres, shows samples that no centre of the set reaches."""
 
 _LEAST_NEW_SAMPLES = 150
 """A round adds up to that many, or as many as have weight."""
-_LEAST_IDLE_SAMPLES, _IDLE_SAMPLES_SHARE = 100, 0.5
+_LEAST_IDLE_SAMPLES, _IDLE_SAMPLES_SHARE = 100, 0.3
 """Samples clear of the margin that stay: that many, or that share of those with weight."""
 _NEAR = 0.05
 """How far clear of the margin a sample may be, at most, and still join."""
-_SAMPLE_RETURN_BONUS = 0.3
-"""Taken off a sample's margin, when it competes to stay, for each time that it has come back."""
+_THINNING = 3
+"""The power by which newcomers thin out down the ranks. At 1 they are even; more favours the worst."""
 _BAND_WIDTH, _LEAST_BAND = 2, 0.02
 """Margins are expected to move by that many times their last rms move. Less would fold more, and wrongly."""
 _HEAVY = 0.5
@@ -72,8 +76,9 @@ class _Side:
 
     def keep_best(self, idle: Mask, merits: Vector, count: float) -> None:
         """Of the `idle` members, all but `count` leave."""
-        self.members &= ~idle
-        self.members[largest(merits, idle, int(count))] = True
+        if np.count_nonzero(idle) > count:
+            self.members &= ~idle
+            self.members[largest(merits, idle, int(count))] = True
 
     def admit(self, newcomers: Indices) -> None:
         self.returns[newcomers] += self._has_joined[newcomers]
@@ -84,23 +89,33 @@ class Centres(_Side):
     def choose(
         self, rows: Rows, coef: Vector, correlations: Vector, margins: Vector, memory: float
     ) -> Indices:
-        lately, support = np.abs(self.averaged(correlations)), np.count_nonzero(coef)
-        size = np.maximum(np.abs(correlations), lately)
-        room = (memory / _BYTES_A_CENTRE_SQUARED) ** 0.5 - (1 + _LEAST_IDLE_CENTRES_SHARE) * support
-        count = int(
-            min(max(_LEAST_NEW_CENTRES, _NEW_CENTRES_SHARE * support), max(room, _LEAST_NEW_CENTRES / 4))
-        )
+        now, lately = np.abs(correlations), np.abs(self.averaged(correlations))
+        size, support = np.maximum(now, lately), int(np.count_nonzero(coef))
+        count = _room_for_centres(support, memory)
         new = largest(lately, ~self.members & (size > _TIGHT), _CANDIDATES_A_CENTRE * count)
         if len(new) > count:
-            merits = np.maximum((np.abs(correlations[new]) + lately[new]) / 2 - _TIGHT, 0) + _LEAST_MERIT
+            merits = np.maximum((now[new] + lately[new]) / 2 - _TIGHT, 0) + _LEAST_MERIT
             new = new[_unlike(rows.block(new, new), np.sign(correlations[new]), merits, count)]
         elif size.max() > _OUT_OF_REACH:  # those samples would only hand their weight to the next ones
             new = np.union1d(new, largest(-margins, ~self.members, count - len(new)))
-        spare = _SPARE_CENTRES + _SPARE_CENTRES_SHARE * support - len(new)
-        staying = max(_LEAST_IDLE_CENTRES_SHARE * support, spare)
-        self.keep_best(self.members & (coef == 0), size + _CENTRE_RETURN_BONUS * self.returns, staying)
-        self.admit(new if len(new) or self.members.any() else size.argmax(keepdims=True))
-        return np.flatnonzero(self.members)
+        self._dismiss_idle(coef == 0, size, support, joining=len(new))
+        self.admit(new if len(new) or self.members.any() else np.array([size.argmax()]))
+        return self.members.nonzero()[0]
+
+    def _dismiss_idle(self, is_unused: Mask, size: Vector, support: int, joining: int) -> None:
+        spare = _SPARE_CENTRES + _SPARE_CENTRES_SHARE * support - joining
+        self.keep_best(
+            self.members & is_unused & (self.returns < _CENTRE_RETURNS),
+            size + _CENTRE_RETURN_BONUS * self.returns,
+            max(_LEAST_IDLE_CENTRES_SHARE * support, spare),
+        )
+
+
+def _room_for_centres(support: int, memory: float) -> int:
+    """How many may join in one round."""
+    wanted = max(_LEAST_NEW_CENTRES, _NEW_CENTRES_SHARE * support)
+    affordable = (memory / _BYTES_A_CENTRE_SQUARED) ** 0.5 - (1 + _LEAST_IDLE_CENTRES_SHARE) * support
+    return int(min(wanted, max(affordable, _NEW_CENTRES_ANYWAY)))
 
 
 def _unlike(K: NDArray[np.floating], signs: Vector, merits: Vector, count: int) -> Mask:
@@ -125,27 +140,32 @@ class Samples(_Side):
         self, weights: Vector, margins: Vector, worst_correlation: float, memory_a_centre: float
     ) -> tuple[Indices, Indices]:
         """The members, and the samples so deep inside the margin that one row can stand for them all."""
-        lately, weighted = self.averaged(margins), weights > 0
-        heavy, count = weights > _HEAVY * self._costs, np.count_nonzero(weighted)
-        folded = heavy & (margins < 1 - self._band)
-        if worst_correlation > _FOLDING_CORRELATION or np.count_nonzero(folded) < _LEAST_FOLDED:
-            folded[:] = False
+        lately, weighted, heavy = self.averaged(margins), weights > 0, weights > _HEAVY * self._costs
+        count, folded = int(np.count_nonzero(weighted)), self._deep(heavy, margins, worst_correlation)
         self.members = (self.members | weighted) & ~folded
-        outside = ~self.members & ~folded & (self._costs > 0)
-        self.keep_best(
-            self.members & ~weighted & (margins > 1),
-            _SAMPLE_RETURN_BONUS * self.returns - np.minimum(margins, lately),
-            max(_LEAST_IDLE_SAMPLES, _IDLE_SAMPLES_SHARE * count),
-        )
-        room = int(memory_a_centre / _BYTES_A_VALUE) - np.count_nonzero(self.members)
+        wanted = ~(self.members | folded) & (self._costs > 0) & (margins < 1 + min(_NEAR, self._band / 2))
+        self._dismiss_idle(~weighted & (margins > 1), np.minimum(margins, lately), count)
+        room = int(memory_a_centre / _BYTES_A_VALUE - np.count_nonzero(self.members))
         if room < _LEAST_NEW_SAMPLES:
             folded |= weighted & self._drop_surest(_LEAST_NEW_SAMPLES - room, ~weighted, heavy, margins)
-        wanted = outside & (margins < 1 + min(_NEAR, self._band / 2))
-        self.admit(largest(-lately, wanted, max(_LEAST_NEW_SAMPLES, min(count, room))))
+        self.admit(_spread_out(lately, wanted, max(_LEAST_NEW_SAMPLES, min(count, room))))
         if not self.members.any():
             worst = np.where(self._costs > 0, margins, np.inf).argmin()
             self.members[worst], folded[worst] = True, False
-        return np.flatnonzero(self.members), np.flatnonzero(folded)
+        return self.members.nonzero()[0], folded.nonzero()[0]
+
+    def _deep(self, heavy: Mask, margins: Vector, worst_correlation: float) -> Mask:
+        """Those that will stay inside the margin, if it is time to fold them."""
+        if worst_correlation <= _FOLDING_CORRELATION:
+            deep = heavy & (margins < 1 - self._band)
+            if np.count_nonzero(deep) >= _LEAST_FOLDED:
+                return deep
+        return np.zeros(len(margins), dtype=bool)
+
+    def _dismiss_idle(self, is_clear: Mask, margins: Vector, weighted: int) -> None:
+        """One that has had to come back stays: a sample costs little, and a cycle costs many rounds."""
+        staying = max(_LEAST_IDLE_SAMPLES, _IDLE_SAMPLES_SHARE * weighted)
+        self.keep_best(self.members & is_clear & (self.returns == 0), -margins, staying)
 
     def _drop_surest(self, count: int, weightless: Mask, heavy: Mask, margins: Vector) -> Mask:
         """Memory is short, so the members farthest from the margin leave. Returns them."""
@@ -156,3 +176,13 @@ class Samples(_Side):
     def note_move(self, before: Vector, after: Vector) -> None:
         moves = (after - before)[self.members | (np.abs(before - 1) < self._band)]
         self._band = max(_BAND_WIDTH * float(moves @ moves / len(moves)) ** 0.5, _LEAST_BAND)
+
+
+def _spread_out(margins: Vector, wanted: Mask, count: int) -> Indices:
+    """The worst few, then ever fewer down the ranks. The worst lie together, and one would hold them all."""
+    candidates = wanted.nonzero()[0]
+    if len(candidates) <= count:
+        return candidates
+    places = np.arange(count)
+    skipped = (len(candidates) - count) * (places / count) ** _THINNING
+    return candidates[np.argsort(margins[candidates])[places + skipped.astype(np.intp)]]

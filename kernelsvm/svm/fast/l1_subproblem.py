@@ -17,21 +17,21 @@ from kernelsvm.svm.fast import triangular
 from kernelsvm.svm.fast.whitened import rebalanced
 from kernelsvm.svm.fast.whitening import Matrix, Metric, whiten
 
-_LEAST_SPAN, _SPAN_A_CENTRE, _SPAN_GROWTH = 200, 0.25, 1.2
+_LEAST_SPAN, _SPAN_A_CENTRE, _SPAN_GROWTH = 300, 0.7, 1.2
 """Steps under the first metric, and the factor for each later one. A fresh metric makes steps count for
-more, but costs about as much as a quarter of a step for each centre."""
-_LEAST_STEPS_A_CENTRE = 0.1
+more, but costs about as much as a step for each centre."""
+_LEAST_STEPS_A_CENTRE = 0.3
 """A large metric is too dear to use only briefly, even if that would meet the tolerance."""
 _VALUES_BETWEEN_PAUSES = 2e9
 """Of Q. A restart is forced after reading this many, in about half a second, so that a run can stop."""
-_REACH = 1.5
+_REACH = 0.8
 """Rows sit out when pressed on their limit by this many times the last typical move. Fewer active rows make
 steps cheaper, but one that was needed joins only at the next restart."""
 _RUNAWAY = 10
 """‖c‖₁ is at most the first objective at the optimum. This many times as much is not on the way there."""
 _PRUNING_SLACK = 2
 """The factor by which making c sparse may widen the gap."""
-_MARGIN_SCALE, _COEF_SCALE = 2.0, 2.0
+_MARGIN_SCALE, _COEF_SCALE = 2.0, 4.0
 """The residuals that count as large: a sample's, and a centre's as a multiple of the typical coefficient.
 The larger one of them is, the less the metric heeds that block."""
 _SOFTNESS, _LEAST_SOFTNESS = 0.45, 1e-3
@@ -111,11 +111,11 @@ class L1Subproblem:
             self._evaluate()
             if has_run_away := not self._norm <= _RUNAWAY * self._first_value:
                 self._start_again()
-            if self.gap <= tol and self.steps >= least_steps and self._prune(metric.normal, tol):
+            if self.gap <= tol and self.steps >= least_steps and self._prune(metric.inverse, tol):
                 return True
             is_spent = self.steps >= most_steps and (has_run_away or method.steps >= span)
             if is_spent or pause():
-                self._prune(metric.normal, self.gap)
+                self._prune(metric.inverse, self.gap)
                 return False
             if has_run_away:
                 break
@@ -142,17 +142,17 @@ class L1Subproblem:
         # The last row may stand for many samples.
         typical_weight = _typical(self.weights[:-1], min(self._costs.min(), self._unit))
         typical_coef = _typical(np.abs(self.coef), self._unit)
-        dual_scale, residual_scale = np.repeat(
-            [[typical_weight, 1], [_MARGIN_SCALE, _COEF_SCALE * typical_coef]], self._L.shape, axis=1
-        )
+        dual_scale, residual_scale = np.empty((2, len(self._w)))
+        dual_scale[self._samples], residual_scale[self._samples] = typical_weight, _MARGIN_SCALE
+        dual_scale[self._centres], residual_scale[self._centres] = 1, _COEF_SCALE * typical_coef
         room = np.where(self._residual > 0, self._upper - self._w, self._w - self._lower)
         soft = max(_SOFTNESS * self.gap**0.5, _LEAST_SOFTNESS)
         ratio = (np.minimum(room / dual_scale, 1) + soft) / (np.abs(self._residual) / residual_scale + soft)
         return ratio * dual_scale / residual_scale
 
-    def _prune(self, normal: Matrix, tol: float) -> bool:
+    def _prune(self, inverse: Matrix, tol: float) -> bool:
         """Make c sparse, unless that takes the gap well above `tol`."""
-        if (coef := self._sparse_coef(normal)) is None:
+        if (coef := self._sparse_coef(inverse)) is None:
             return False
         trial = self._point.copy()
         trial[self._loops.RESIDUAL, self._centres] = coef
@@ -162,17 +162,18 @@ class L1Subproblem:
         self.coef[:] = coef
         return True
 
-    def _sparse_coef(self, normal: Matrix) -> Vector | None:
-        """Zero for the centres whose constraint is slack. The others make up for them, in the metric."""
+    def _sparse_coef(self, inverse: Matrix) -> Vector | None:
+        """The nearest point in the metric that is zero for the centres whose constraint is slack."""
         signs = self._w[self._centres]
-        coef = np.where((np.abs(signs) == 1) & (signs * self.coef > 0), self.coef, 0)
-        kept, lost = np.flatnonzero(coef), self.coef - coef
-        if len(kept):
-            factor = normal.take(kept, axis=0).take(kept, axis=1)
-            if not triangular.factor(factor):
-                return None
-            coef[kept] += lapack.dpotrs(factor.T, (normal @ lost + lost @ normal)[kept], lower=1)[0]
-        return coef
+        is_slack = (np.abs(signs) < 1) | (signs * self.coef <= 0)
+        if is_slack.all() or not is_slack.any():
+            return np.where(is_slack, 0, self.coef)
+        rows = inverse[is_slack]
+        factor = rows @ rows.T
+        if not triangular.factor(factor):
+            return None
+        multipliers = lapack.dpotrs(factor.T, self.coef[is_slack], lower=1)[0]
+        return np.where(is_slack, 0, self.coef - inverse @ (multipliers @ rows))
 
 
 def _typical(values: Vector, otherwise: float) -> float:

@@ -11,6 +11,7 @@ from kernelsvm.svm.objective import box
 from kernelsvm.svm.samples import Indices
 
 _FIRST_SAMPLES = 200
+"""Drawn at random. More would save early rounds, but most of their kernel rows would be wasted."""
 _LEAST_NEW, _MOST_NEW = 150, 800
 """Violators that join in a round. More save rounds, and waste kernel rows on samples that leave again."""
 _MOST_FREE = 1500
@@ -24,6 +25,7 @@ _NEARLY = 0.01
 _FREE_METRIC, _BOUND_METRIC = 0.4, 1.0
 """The box's metric. A free weight gets the smaller one, and so the longer steps."""
 _CHECK_EVERY = 10
+"""Steps between two looks at the subproblem's gap, each of which costs about one step."""
 _TOL_SHARE, _GAP_SHARE = 0.3, 0.05
 """A subproblem is solved to these shares of --tol and of the whole gap, whichever is looser."""
 _SMALL_GAIN = 0.1
@@ -35,6 +37,7 @@ _STEP_BUDGETS = 200, 12_800
 _STEPS_TO_JUDGE = 30
 """A shorter solve says too little about the metric."""
 _STIFFNESS_CHANGE, _STIFFNESS_RANGE = 10, (1e-7, 1e3)
+"""The most that one solve says of the metric's scale, and its limits: from float32's rounding to ‖K‖."""
 
 
 class L2Trainer(DualTrainer):

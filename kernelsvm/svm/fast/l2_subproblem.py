@@ -14,6 +14,9 @@ from scipy.linalg import get_blas_funcs, get_lapack_funcs
 from kernelsvm.splitting.operators import Vector
 from kernelsvm.svm.fast.whitened import STEP
 
+_STIFFENING = 10
+"""The factor on D when K + D can't be factorised. A smaller one keeps longer steps, after more tries."""
+
 
 class BoxQuadraticFBF:
     """Starts at x = 0, with the box's multiplier at `multiplier`. `metric` is D's diagonal."""
@@ -29,7 +32,7 @@ class BoxQuadraticFBF:
             self._factor, failed = potrf(normal, lower=1, overwrite_a=1, clean=0)
             if not failed:
                 break
-            self._metric = 10 * self._metric  # rounding has made K indefinite by more than D
+            self._metric = _STIFFENING * self._metric  # rounding has made K indefinite by more than D
         self._across = self._solve(np.ones(len(K)))
         self._across /= self._across.sum()
         self.x, self._v, self.w = np.zeros(len(K)), np.zeros(len(K)), multiplier / self._metric

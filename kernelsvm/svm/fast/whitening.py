@@ -34,10 +34,10 @@ class Metric:
     """For A = [L; I] and D = diag(root)²: N = AᵀDA = RᵀR, and Q = √D A R⁻¹."""
 
     root: Vector
-    normal: Matrix
-    """N's upper triangle."""
+    diagonal: Vector
+    """N's."""
     inverse: Matrix
-    """R⁻¹."""
+    """R⁻¹. While it is being built, it holds N's upper triangle and then R."""
     Q: NDArray[Any]
 
 
@@ -46,9 +46,8 @@ def whiten(
 ) -> Metric | None:
     """None if `pause` said so. The centres' part of `root` is raised where N would be nearly singular."""
     rows, centres = L.shape
-    normal, inverse = np.zeros((centres, centres)), np.empty((centres, centres))
     Q = np.zeros((len(root), -(-centres // _LANES) * _LANES), dtype)
-    metric = Metric(root.copy(), normal, inverse, Q)
+    metric = Metric(root.copy(), np.empty(centres), np.zeros((centres, centres)), Q)
     is_large = rows * centres**2 > _WORTH_THREADS
     pieces = tiles(rows, min(_PIECE, rows // 2 + 1) if is_large else rows)
     batches = [pieces[first : first + 2] for first in range(0, len(pieces), 2)]
@@ -60,10 +59,9 @@ def whiten(
 
 
 def _sum_normal(metric: Metric, L: Matrix, batches: list[list[slice]]) -> Iterator[None]:
-    """Two threads keep a sum each, and the second borrows the room of R⁻¹."""
-    sums, rows = [metric.normal, metric.inverse][: len(batches[0])], len(L)
-    for total in sums[1:]:
-        total.fill(0)
+    """Two threads keep a sum each."""
+    normal, rows = metric.inverse, len(L)
+    sums = [normal, *(np.zeros(normal.shape) for _ in batches[0][1:])]
 
     def add(task: tuple[Matrix, slice]) -> None:
         total, at = task
@@ -73,16 +71,16 @@ def _sum_normal(metric: Metric, L: Matrix, batches: list[list[slice]]) -> Iterat
         spread(add, list(zip(sums, batch, strict=True)))
         yield
     for total in sums[1:]:
-        sums[0] += total
-    diagonal = metric.normal.reshape(-1)[:: len(metric.normal) + 1]
+        normal += total
+    diagonal = normal.reshape(-1)[:: len(normal) + 1]
     np.maximum(metric.root[rows:], (_LEAST_PIVOT * diagonal.sum()) ** 0.5, out=metric.root[rows:])
     diagonal += metric.root[rows:] ** 2
+    metric.diagonal[:] = diagonal
 
 
 def _invert_factor(metric: Metric) -> Iterator[None]:
     """Block Cholesky. A band of R's columns is inverted as soon as it is final, beside the next update."""
     matrix = metric.inverse
-    matrix[:] = metric.normal
     for band in tiles(len(matrix), _PIECE):
         triangular.factor(matrix[band, band])
         tasks = [partial(_invert_band, matrix, band)]
@@ -107,13 +105,12 @@ def _fill_Q(metric: Metric, L: Matrix, batches: list[list[slice]]) -> Iterator[N
     (rows, centres), root, inverse = L.shape, metric.root, metric.inverse
     Q = metric.Q[:, :centres]
     np.multiply(inverse, root[rows:, None], out=Q[rows:], casting="same_kind")
-    terms = np.einsum("k,kj,kj->j", metric.normal.diagonal(), inverse, inverse)
-    if terms.max() < _FLOAT32_CANCELLATION**2:
+    if (metric.diagonal @ np.square(inverse)).max() < _FLOAT32_CANCELLATION**2:
         inverse = inverse.astype(Q.dtype, copy=False)
 
     def fill(at: slice) -> None:
-        scaled = Q[at] if Q.dtype == inverse.dtype else np.empty_like(L[at])
-        np.multiply(L[at], root[at, None], out=scaled, casting="same_kind")
+        scaled = L[at].astype(inverse.dtype)
+        scaled *= root[at, None].astype(inverse.dtype)
         triangular.multiply_on_right(scaled, inverse)
         Q[at] = scaled
 

@@ -127,7 +127,7 @@ class WorkingSetTrainer(ABC):
 
     @property
     def _noise(self) -> float:
-        return _FLOAT32_NOISE * float(np.linalg.norm(self.weights))
+        return _FLOAT32_NOISE * math.sqrt(self.weights @ self.weights)
 
     def _is_too_noisy(self) -> bool:
         return self._noise > _NOISE_MARGIN * self._options.tol
@@ -196,7 +196,7 @@ class WorkingSetTrainer(ABC):
 
 def largest(values: Vector, among: np.ndarray, count: int) -> Indices:
     """Where the `count` largest values are, of those that `among` marks."""
-    candidates = np.flatnonzero(among)
+    candidates, count = among.nonzero()[0], max(count, 0)
     if len(candidates) <= count:
         return candidates
-    return candidates[np.argpartition(-values[candidates], max(count, 0))[: max(count, 0)]]
+    return candidates[(-values[candidates]).argpartition(count)[:count]]

@@ -29,7 +29,9 @@ class Points:
         return len(self.sizes)
 
     def __getitem__(self, at: slice | Indices) -> "Points":
-        return Points(self.values[at], self.sizes[at], self.outside[at])
+        can_take = isinstance(at, np.ndarray) and at.dtype == np.intp and not self.is_sparse
+        values = self.values.take(at, axis=0) if can_take else self.values[at]  # quicker for short rows
+        return Points(values, self.sizes[at], self.outside[at])
 
     @property
     def is_sparse(self) -> bool:

@@ -16,6 +16,7 @@ SUITES = (
     "others",
     "large",
     "multiclass",
+    "svc",
     "reading",
     "untouched_tables",
     "tune",

@@ -103,7 +103,7 @@ def test_a_hard_margin_that_does_not_exist_is_refused():
 
 
 def test_max_iter_limits_each_pair_and_warns():
-    with pytest.warns(ConvergenceWarning, match="stopped at max_iter=7") as caught:
+    with pytest.warns(ConvergenceWarning, match=r"^Solver terminated early \(max_iter=7\)") as caught:
         model = SVC(max_iter=7).fit(X, Y)
     assert caught[0].filename == __file__
     assert model.n_iter_.tolist() == [7, 7, 7] and model.fit_status_ == 1

@@ -180,7 +180,8 @@ def test_samples_without_weight_count_only_in_gamma_and_balance(nothing, kernel)
 
 
 def test_tied_votes():
-    X, y = make_blobs(60, centers=4, cluster_std=0.5, center_box=(-1, 1), random_state=0)
+    X, y = make_blobs(60, centers=4, cluster_std=5, random_state=3)
+    X = (X - X.mean(axis=0)) / 2
     new = np.random.default_rng(0).uniform(X.min(), X.max(), (3000, 2))
     answers = {
         ties: [m.predict(new) for m in both(X, y, kernel="linear", break_ties=ties)] for ties in (False, True)

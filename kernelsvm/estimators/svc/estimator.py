@@ -303,11 +303,11 @@ class SVC(ModelEstimator):
         if self.verbose:
             print(f"[kernelsvm] {len(self.support_):,} support vectors, {self.n_iter_.sum():,} steps; {gap}")
         if not self.converged_:
-            is_cut = solved.fit.stop_reason == "max_epochs"
-            cause = f"at max_iter={self.max_iter}" if is_cut else "making progress"
+            cause = f"max_iter={self.max_iter}" if solved.fit.stop_reason == "max_epochs" else "no progress"
+            # It begins as scikit-learn's does, since programs filter warnings by their first words.
             warn(
-                f"not converged: {gap}, above tol={self.tol:g}. The solver stopped {cause}; "
-                "scaling the samples, or a smaller C, may help",
+                f"Solver terminated early ({cause}): {gap}, above tol={self.tol:g}. "
+                "Scaling the samples, or a smaller C, may help",
                 ConvergenceWarning,
             )
 

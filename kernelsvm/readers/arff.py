@@ -2,14 +2,14 @@
 
 import itertools
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from kernelsvm.errors import InputError
-from kernelsvm.readers.table.blocks import Block, TableFile, block_of_rows
+from kernelsvm.readers.table.blocks import Block, TableFile, block_of_rows, checked_cells
 from kernelsvm.readers.table.layout import Layout, Row, distinct_names
 from kernelsvm.readers.table.regular import parse_regular
 from kernelsvm.readers.text import Lines, Text
@@ -90,7 +90,7 @@ class ArffFile(TableFile):
         for block in self._rest:
             for number, line in _contents(block):
                 if in_data:
-                    return Lines(number, block.lines[number - block.first :])
+                    return block.starting_at(number)
                 if _KEEL_ROLES.match(line) or not (self._attributes or unfinished or line[0] == "@"):
                     continue
                 line = f"{unfinished} {line}".lstrip()
@@ -164,8 +164,8 @@ class ArffFile(TableFile):
         entries: list[tuple[int, int, str]] = []
         for row, (number, line) in enumerate(numbered):
             is_dense = not line.startswith("{")
-            cells = self._carefully([(number, line)]).text if is_dense else {}
-            for at, value in [(at, cell[0]) for at, cell in cells.items()] or self._pairs(number, line):
+            cells = checked_cells(self.layout, Row(number, self._cells(number, line))) if is_dense else []
+            for at, value in list(enumerate(cells)) or self._pairs(number, line):
                 if at in text:
                     text[at][row] = value
                 if self._attributes[at].is_numeric or at in self._flags:
@@ -176,7 +176,7 @@ class ArffFile(TableFile):
             row, at, value = entries[np.isinf(numbers).argmax()]
             raise InputError(f"{self.layout.place(numbered[row][0], at)}: {value[:40]!r} is no finite number")
         matrix = sparse.csr_array((numbers, (rows, columns)), shape=(len(numbered), self.layout.width))
-        return Block(np.array([number for number, _ in numbered]), matrix, dict[int, Sequence[str]](text))
+        return Block(np.array([number for number, _ in numbered]), matrix, text)
 
 
 def _contents(block: Lines) -> Iterator[tuple[int, str]]:

@@ -33,7 +33,7 @@ class Stream:
         self.name, self._file = name, raw
         self._whole: Any = None
         self._compressed: _Rewound | None = None
-        self._size = os.fstat(raw.fileno()).st_size if raw.seekable() else 0
+        self.size = os.fstat(raw.fileno()).st_size if raw.seekable() else 0
         self.head = self._read()
         for magic, decompressor in _DECOMPRESSORS.items():
             if re.match(magic, self.head):
@@ -58,8 +58,8 @@ class Stream:
 
     def check_room(self, held: int) -> None:
         """Refuse the file if it won't fit in memory, where what has been read of it takes `held` bytes."""
-        taken = self._compressed.taken if self._compressed else self._size and self._file.tell()
-        check_room(self.name, held, taken / self._size if self._size else 1.0)
+        taken = self._compressed.taken if self._compressed else self.size and self._file.tell()
+        check_room(self.name, held, taken / self.size if self.size else 1.0)
 
     def _in_memory(self) -> io.BytesIO:
         content = io.BytesIO()

@@ -1,11 +1,14 @@
 """Bytes to lines: encodings and line ends, in one place for every text format."""
 
 import codecs
-import io
 import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
 
 from kernelsvm.errors import InputError, warn
 from kernelsvm.readers.stream import Stream
@@ -28,7 +31,26 @@ _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|^[^\x00-\x7f]{2}$|[^\W\d_][£¥¹³�
 class Lines:
     first: int
     """The number of the first, counting from 1."""
-    lines: list[str]
+    content: bytes
+    """In UTF-8, with a newline after each."""
+
+    @cached_property
+    def lines(self) -> list[str]:
+        return self.content.decode(errors="surrogateescape").split("\n")[:-1]
+
+    @cached_property
+    def count(self) -> int:
+        return self.count_of("\n")
+
+    def count_of(self, character: str) -> int:
+        """NumPy counts several times as fast as `bytes.count`."""
+        return int(np.count_nonzero(np.frombuffer(self.content, np.uint8) == ord(character)))
+
+    def starting_at(self, number: int) -> Self:
+        if number <= self.first:
+            return self
+        *skipped, rest = self.content.split(b"\n", number - self.first)
+        return type(self)(self.first + len(skipped), rest)
 
 
 class Text:
@@ -40,16 +62,21 @@ class Text:
         self._encoding = marked or encoding or _unmarked_encoding(stream)
         self._warned = False
         self._rest = self._decode()
-        self.head = Lines(1, [])
-        """Enough lines to tell the format by."""
-        filled = 0
+        first, filled = [], 0
         for block in self._rest:
-            self.head.lines.extend(block.lines)
+            first.append(block.content)
             filled += len(list(itertools.islice(filter(str.strip, block.lines), 2)))
-            if filled >= 2 or len(self.head.lines) > _MOST_HEAD_LINES:
+            if filled >= 2 or block.first + block.count > _MOST_HEAD_LINES:
                 break
+        self.head = Lines(1, b"".join(first))
+        """Enough lines to tell the format by."""
         if not filled:
             raise InputError(f"{self.name}: the file is empty, or starts with nothing but blank lines")
+
+    @property
+    def file_size(self) -> int:
+        """As stored. A pipe has none."""
+        return self._stream.size
 
     def check_room(self, held: int) -> None:
         self._stream.check_room(held)
@@ -77,29 +104,44 @@ class Text:
         return guess
 
     def _decode(self) -> Iterator[Lines]:
-        errors = "surrogateescape" if self._encoding == "utf-8" else "strict"
-        decoder = io.IncrementalNewlineDecoder(
-            codecs.getincrementaldecoder(self._encoding)(errors), translate=True
-        )
-        number, unfinished, length = 1, list[str](), 0
+        number, unfinished, length = 1, list[bytes](), 0
+        for block in _with_newlines(self._as_utf8()):
+            if end := block.rfind(b"\n") + 1:
+                lines = Lines(number, _unmarked(b"".join([*unfinished, memoryview(block)[:end]])))
+                yield lines
+                number, unfinished, length = number + lines.count, [], 0
+            unfinished.append(rest := block[end:])
+            if (length := length + len(rest.decode(errors="ignore"))) > _LONGEST_LINE:
+                raise InputError(
+                    f"{self.name}, line {number}: longer than the limit, {_LONGEST_LINE:,} characters"
+                )
+        if last := _unmarked(b"".join(unfinished)).rstrip(b"\x1a"):  # Ctrl-Z is how DOS ended a file
+            yield Lines(number, last + b"\n")
+
+    def _as_utf8(self) -> Iterator[bytes]:
+        if self._encoding == "utf-8":
+            yield from self._stream.blocks()
+            return
         try:
-            for block in self._stream.blocks():
-                *lines, rest = decoder.decode(block).replace("\ufeff", "").split("\n")
-                if lines:
-                    lines[0], unfinished, length = "".join([*unfinished, lines[0]]), [], 0
-                unfinished.append(rest)
-                if (length := length + len(rest)) > _LONGEST_LINE:
-                    raise InputError(
-                        f"{self.name}, line {number}: longer than the limit, {_LONGEST_LINE:,} characters"
-                    )
-                yield Lines(number, lines)
-                number += len(lines)
-            last = "".join([*unfinished, decoder.decode(b"", final=True)])
-            yield Lines(number, last.rstrip("\x1a").split("\n"))  # Ctrl-Z is how DOS ended a file
+            yield from map(str.encode, codecs.iterdecode(self._stream.blocks(), self._encoding))
         except UnicodeError:
             raise InputError(
                 f"{self.name}: the text is truncated or not {self._encoding}; check --encoding"
             ) from None
+
+
+def _with_newlines(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """In place of CR and CR LF, which a block's end may split."""
+    after_return = False
+    for block in blocks:
+        block = block.removeprefix(b"\n") if after_return else block
+        after_return = block.endswith(b"\r")
+        yield block.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in block else block
+
+
+def _unmarked(content: bytes) -> bytes:
+    """Files that were joined have byte-order marks inside too. One byte is far quicker to look for."""
+    return content.replace(codecs.BOM_UTF8, b"") if codecs.BOM_UTF8[0] in content else content
 
 
 def _unmarked_encoding(stream: Stream) -> str:

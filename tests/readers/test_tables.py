@@ -11,6 +11,7 @@ from kernelsvm import InputError, KernelSVMWarning
 from kernelsvm.readers import stream
 from kernelsvm.readers.options import ReadOptions
 from kernelsvm.readers.sources import read_labelled, read_source
+from kernelsvm.readers.table import delimited
 
 VALUES = np.random.default_rng(0).normal(size=(30, 3)).round(2) * [1, 100, 1]
 VALUES[:, 1] = VALUES[:, 1].round() + 0.5
@@ -66,8 +67,10 @@ ORDINARY = {
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("block", [300, 1 << 22])
+@pytest.mark.parametrize("worth_scanning", [0, 1e9])
 @pytest.mark.parametrize("name", ORDINARY)
-def test_an_ordinary_file_reads_as_the_clean_one(name, block, monkeypatch):
+def test_an_ordinary_file_reads_as_the_clean_one(name, worth_scanning, block, monkeypatch):
+    monkeypatch.setattr(delimited, "_WORTH_SCANNING", worth_scanning)
     monkeypatch.setattr(stream, "_BLOCK", block)
     source = read(ORDINARY[name])
     np.testing.assert_array_equal(source.train.samples, VALUES)

@@ -1,8 +1,6 @@
 """What every table format gives, a block of rows at a time, and how blocks become typed columns."""
 
-import itertools
-from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,16 +16,30 @@ from kernelsvm.svm.samples import Indices, Samples
 
 BLOCK_CELLS = 250_000
 """For formats that choose their own blocks: more cells save calls, and fewer save memory."""
-_BYTES_A_WORD = 150
-"""What a distinct cell takes in a dictionary, with its text."""
+_BYTES_A_WORD = 80
+"""What a short string takes in a list."""
+_UNMERGED_WORDS = 2_000_000
+"""A column's blocks repeat each other's words until there are this many. Merging sooner costs time."""
+Cells = Sequence[str] | Words
 
 
 @dataclass(frozen=True)
 class Block:
     lines: Indices
     numbers: Samples
-    """Every column. Those that come as text may hold zeros, unless the block is sparse."""
-    text: dict[int, Sequence[str]]
+    """Columns that come as text may hold zeros, unless the block is sparse."""
+    text: Mapping[int, Cells]
+    numbered: Indices | None = None
+    """The columns that `numbers` has, if not all. They include every one that is not in `text`."""
+
+    def number_columns(self, positions: Sequence[int] | Indices) -> NDArray[Any]:
+        """One that came as text holds any values."""
+        if not len(positions) or not self.numbers.shape[1]:
+            return np.zeros((len(self.lines), len(positions)), np.uint8)
+        slots = np.asarray(positions) if self.numbered is None else np.searchsorted(self.numbered, positions)
+        if slots[-1] < self.numbers.shape[1] and (np.diff(slots) == 1).all():  # the usual case needs no copy
+            return self.numbers[:, slots[0] : slots[-1] + 1]
+        return self.numbers.take(slots, axis=1, mode="clip")
 
 
 class TableFile:
@@ -48,19 +60,22 @@ class TableFile:
 
 
 def block_of_rows(layout: Layout, rows: Sequence[Row]) -> Block:
+    columns = zip(*(checked_cells(layout, row) for row in rows), strict=True)
+    lines = np.array([row.line for row in rows], np.intp)
+    return Block(lines, np.zeros((len(rows), layout.width), np.uint8), dict(enumerate(columns)))
+
+
+def checked_cells(layout: Layout, row: Row) -> list[str]:
+    """One for each column."""
     width = layout.width
-    for row in rows:
-        if len(row.cells) < width or any(row.cells[width:]):
-            place = f"{layout.row_word} {row.line}, column {min(len(row.cells), width) + 1}"
-            hint = "; is a quote left open?" if any("\n" in cell for cell in row.cells) else ""
-            cells = "1 cell" if len(row.cells) == 1 else f"{len(row.cells)} cells"
-            raise InputError(
-                f"{layout.file}, {place}: the row has {cells}, where the table has {width} columns{hint}"
-            )
-    text = dict(zip(range(width), zip(*(row.cells for row in rows), strict=False), strict=False))
-    return Block(
-        np.array([row.line for row in rows], np.intp), np.zeros((len(rows), width), np.uint8), {**text}
-    )
+    if len(row.cells) < width or any(row.cells[width:]):
+        place = f"{layout.row_word} {row.line}, column {min(len(row.cells), width) + 1}"
+        cells = "1 cell" if len(row.cells) == 1 else f"{len(row.cells)} cells"
+        hint = "; is a quote left open?" if any("\n" in cell for cell in row.cells) else ""
+        raise InputError(
+            f"{layout.file}, {place}: the row has {cells}, where the table has {width} columns{hint}"
+        )
+    return row.cells[:width]
 
 
 def with_column(numbers: NDArray[Any], position: int, column: NDArray[Any]) -> NDArray[Any]:
@@ -78,17 +93,22 @@ class _Vocabulary:
     """A column of text that grows."""
 
     def __init__(self) -> None:
-        self._code_of: dict[str, int] = defaultdict(itertools.count().__next__)
-        self._codes: list[NDArray[np.int32]] = []
+        self._parts: list[Words] = []
+        self._held, self._merged = 0, 0
 
     def __len__(self) -> int:
-        return len(self._code_of)
+        """Cells that are held as text."""
+        return self._held
 
-    def add(self, cells: Sequence[str]) -> None:
-        self._codes.append(np.fromiter(map(self._code_of.__getitem__, cells), np.int32, len(cells)))
+    def add(self, cells: Cells) -> None:
+        self._parts.append(cells if isinstance(cells, Words) else Words.of_cells(cells))
+        self._held += len(self._parts[-1].values)
+        if self._held > max(_UNMERGED_WORDS, 4 * self._merged):
+            self._parts = [Words.joined(self._parts)]
+            self._held = self._merged = len(self._parts[0].values)
 
     def words(self) -> Words:
-        return Words(np.concatenate(self._codes), list(self._code_of)).respelled(str.strip)
+        return Words.joined(self._parts).respelled(str.strip)
 
 
 class TableBuilder:
@@ -98,7 +118,7 @@ class TableBuilder:
     """
 
     def __init__(self, layout: Layout, numeric: Sequence[int], textual: Collection[int]) -> None:
-        self._layout, self._numeric = layout, list(numeric)
+        self._layout, self._numeric = layout, np.array(numeric, np.intp)
         self._slots = {at: slot for slot, at in enumerate(numeric)}
         self._text = {at: _Vocabulary() for at in textual}
         self._numbers: NDArray[Any] = np.zeros((0, len(numeric)), np.uint8)
@@ -118,7 +138,9 @@ class TableBuilder:
         else:
             self._extend(self._numbers_of(block))
         for at, column in self._text.items():
-            column.add(block.text[at] if at in block.text else _spelled(block.numbers[:, at]))
+            column.add(
+                block.text[at] if at in block.text else Words.of_numbers(block.number_columns([at])[:, 0])
+            )
         self._lines.append(block.lines)
         self.rows += len(block.lines)
 
@@ -128,29 +150,26 @@ class TableBuilder:
         return Table(self._layout, np.concatenate(self._lines), numbers, self._slots, words)
 
     def _numbers_of(self, block: Block) -> NDArray[Any]:
-        numbers, wanted = block.numbers, self._numeric
+        numbers, decimal = block.number_columns(self._numeric), self._layout.decimal
         for at in block.text.keys() & self._slots.keys():
-            column = to_numbers(block.text[at], self._layout.decimal)
+            if isinstance(cells := block.text[at], Words):
+                column = to_numbers(cells.values, decimal)[cells.codes]
+            else:
+                column = to_numbers(cells, decimal)
             if np.isinf(column).any():
                 self._turn_to_text(at)
             else:
-                numbers = with_column(numbers, at, column)
-        if wanted and wanted == list(range(wanted[0], wanted[-1] + 1)):  # the usual case needs no copy
-            return numbers[:, wanted[0] : wanted[-1] + 1]
-        return numbers.take(wanted, axis=1) if wanted else numbers[:, :0]
+                numbers = with_column(numbers, self._slots[at], column)
+        return numbers
 
     def _turn_to_text(self, position: int) -> None:
         slot = self._slots.pop(position)
         if position not in self._text:
             self._text[position] = _Vocabulary()
-            self._text[position].add(_spelled(self._numbers[:, slot]))
+            self._text[position].add(Words.of_numbers(self._numbers[:, slot]))
 
     def _extend(self, more: NDArray[Any]) -> None:
         """Grown in place, where joining the blocks at the end would hold everything twice."""
         self._numbers = self._numbers.astype(np.result_type(self._numbers, more), copy=False)
         self._numbers.resize((self.rows + len(more), len(self._numeric)), refcheck=False)
         self._numbers[self.rows :] = more
-
-
-def _spelled(numbers: NDArray[Any]) -> list[str]:
-    return list(Words.of_numbers(numbers).cells())

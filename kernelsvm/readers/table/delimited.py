@@ -7,21 +7,26 @@ report.
 import itertools
 import math
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
 from kernelsvm.errors import InputError, warn
+from kernelsvm.readers.ahead import map_ahead
 from kernelsvm.readers.options import ReadOptions
-from kernelsvm.readers.table.blocks import Block, TableFile, block_of_rows
+from kernelsvm.readers.table.blocks import Block, Cells, TableFile, block_of_rows
 from kernelsvm.readers.table.dialect import find_decimal, find_delimiter, split_rows, without_aligning_tabs
 from kernelsvm.readers.table.layout import Layout, Row, find_header
 from kernelsvm.readers.table.regular import parse_regular
 from kernelsvm.readers.text import Lines, Text
 from kernelsvm.storage.schema import Schema
 from kernelsvm.svm.encoding.cells import is_numeric
+from kernelsvm.svm.encoding.table import Words
 
 _SAMPLE_CHARACTERS, _FEWEST_SAMPLE_LINES = 60_000, 20
+_WORTH_SCANNING = 8_000_000
+"""Bytes. A smaller file is parsed in the time that the compiled loop takes to load."""
+_SCANNED_DELIMITERS = "\t;,|:^~"
 
 
 class DelimitedFile(TableFile):
@@ -44,8 +49,8 @@ class DelimitedFile(TableFile):
         """Columns of numbers with cells that the quick parsers don't take, such as gaps."""
 
     def blocks(self, as_text: Collection[int]) -> Iterator[Block]:
-        for lines in self._whole_rows():
-            block = self._quickly(lines, {*as_text, *self._irregular})
+        for lines, block in self._scanned(as_text):
+            block = block or self._quickly(lines, {*as_text, *self._irregular})
             if block is None:
                 block = self._quickly(lines, range(self.layout.width)) or self._carefully(lines)
                 self._irregular |= {at for at, cells in block.text.items() if not self._are_plain(cells)}
@@ -58,19 +63,34 @@ class DelimitedFile(TableFile):
     def check_room(self, held: int) -> None:
         self._text.check_room(held)
 
+    def _scanned(self, as_text: Collection[int]) -> Iterator[tuple[Lines, Block | None]]:
+        """With what the compiled loop makes of them, once the file has proved worth loading it."""
+        blocks, seen, size = self._whole_rows(), 0, self._text.file_size
+        is_scannable = self._delimiter in _SCANNED_DELIMITERS
+        while not (is_scannable and max(seen, size) >= _WORTH_SCANNING):
+            if (lines := next(blocks, None)) is None:
+                return
+            seen += len(lines.content)
+            yield lines, None
+        from kernelsvm.readers.table.scanner import scan_block
+
+        def scanned(lines: Lines) -> tuple[Lines, Block | None]:
+            return lines, scan_block(lines, self._delimiter, self.layout.decimal, self.layout.width, as_text)
+
+        yield from map_ahead(scanned, blocks) if size else map(scanned, blocks)  # a pipe's rows can't wait
+
     def _whole_rows(self) -> Iterator[Lines]:
         """The lines below the header, in blocks that never end inside a quoted cell."""
-        start, held, quotes = self.layout.sample[0].line, [], 0
+        held = None
         for block in self._text.blocks():
-            lines = block.lines[max(0, start - block.first) :]
-            held += lines
-            if '"' in (joined := "".join(lines)):
-                quotes += joined.count('"')
-            if quotes % 2 == 0 or self._open_quote(start, held) is None:
-                yield Lines(start, held)
-                start, held, quotes = start + len(held), [], 0
+            block = block.starting_at(self.layout.sample[0].line)
+            held = block if held is None else Lines(held.first, held.content + block.content)
+            is_even = b'"' not in held.content or held.count_of('"') % 2 == 0
+            if is_even or self._open_quote(held.first, held.lines) is None:
+                yield held
+                held = None
         if held:
-            line = self._open_quote(start, held)
+            line = self._open_quote(held.first, held.lines)
             raise InputError(f"{self.layout.file}, line {line}: a quote is left open to the end of the file")
 
     def _open_quote(self, first: int, lines: list[str]) -> int | None:
@@ -120,7 +140,8 @@ class DelimitedFile(TableFile):
             return Row(row.line, filled) if len(filled) == self.layout.width else row
         return row
 
-    def _are_plain(self, cells: Sequence[str]) -> bool:
+    def _are_plain(self, cells: Cells) -> bool:
+        cells = cells.values if isinstance(cells, Words) else cells
         try:
             marked = (cell.replace(",", ".") for cell in cells) if self.layout.decimal == "comma" else cells
             return not any(map(math.isinf, map(float, marked)))

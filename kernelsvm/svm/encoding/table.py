@@ -1,8 +1,9 @@
 """A table's columns as numbers or words, whichever file or DataFrame they came from."""
 
+import itertools
 import re
 import unicodedata
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -82,6 +83,26 @@ class Words:
         values, codes = np.unique(numbers.astype(np.float64), return_inverse=True)
         return cls(codes.astype(np.int32), list(map(number_text, values.tolist())))
 
+    @classmethod
+    def of_cells(cls, cells: Sequence[str]) -> Self:
+        code_of: dict[str, int] = defaultdict(itertools.count().__next__)
+        codes = np.fromiter(map(code_of.__getitem__, cells), np.int32, len(cells))
+        return cls(codes, list(code_of))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """One after another."""
+        if len(parts) == 1:
+            return parts[0]
+        values = list(itertools.chain.from_iterable(part.values for part in parts))
+        # Ids all differ, which their hashes show in a fraction of the time that a dictionary takes.
+        hashes = np.sort(np.fromiter(map(hash, values), np.int64, len(values)))
+        is_distinct = np.diff(hashes).all()
+        merged = cls(np.arange(len(values), dtype=np.int32), values) if is_distinct else cls.of_cells(values)
+        starts = itertools.accumulate((len(part.values) for part in parts), initial=0)
+        codes = [merged.codes[start:].take(part.codes) for part, start in zip(parts, starts, strict=False)]
+        return cls(np.concatenate(codes), merged.values)
+
     @cached_property
     def counts(self) -> Indices:
         return np.bincount(self.codes, minlength=len(self.values))
@@ -91,9 +112,8 @@ class Words:
         spelled = list(map(spell, self.values))
         if spelled == self.values:
             return self
-        code_of = {value: code for code, value in enumerate(dict.fromkeys(spelled))}
-        recoded = np.fromiter(map(code_of.__getitem__, spelled), np.int32, len(spelled))
-        return type(self)(recoded[self.codes], list(code_of))
+        merged = self.of_cells(spelled)
+        return type(self)(merged.codes[self.codes], merged.values)
 
     def cells(self) -> NDArray[np.object_]:
         return np.array(self.values, dtype=object)[self.codes]

@@ -12,7 +12,7 @@ import pandas as pd
 
 from benchmarks.harness import Bench, median_seconds, ratio, raw_images, row, table
 from kernelsvm.readers.options import ReadOptions
-from kernelsvm.readers.sources import read_source
+from kernelsvm.readers.sources import read_data, read_source
 
 PROJECT = Path(__file__).parents[1]
 FIRST_RELEASE = "2f19e90"
@@ -66,20 +66,25 @@ def mixed_rows(count: int) -> pd.DataFrame:
 
 
 def _mixed_tables(bench: Bench, frame: pd.DataFrame, path: Path) -> None:
+    """Reading ends with typed columns and a chosen label. Encoding then fills gaps and makes features."""
     days = pd.Timestamp("2015-01-01") + pd.to_timedelta(frame.id * 7919 % 3650, "D")
     cases = {
         "empty gaps": (frame, {}),
         "as R writes it, with quotes and NA": (frame, {"na_rep": "NA", "quoting": 2}),
         "with a text id and a date": (frame.assign(id="C" + frame.id.astype(str), joined=days), {}),
     }
-    table("Reading and encoding a million mixed rows", "file", "kernelsvm, s", "pandas, s", "ratio")
+    table("Reading a million mixed rows", "file", "kernelsvm, s", "pandas, s", "ratio", "with the encoding")
     for name, (rows, options) in cases.items():
         rows.to_csv(path, index=False, **options)
-        times = bench.race(
-            {"ours": lambda: read_source(str(path), ReadOptions(), path), "pandas": lambda: pd.read_csv(path)}
-        )
-        judged = bench.judge(ratio(times, "ours", "pandas"), 2)
-        row(name, median_seconds(times, "ours"), median_seconds(times, "pandas"), judged)
+        contestants = {
+            "ours": lambda: read_data(str(path), ReadOptions(), path).settled(),
+            "pandas": lambda: pd.read_csv(path),
+            "encoded": lambda: read_source(str(path), ReadOptions(), path),
+        }
+        bench.race(contestants, 1)  # loads the compiled loop
+        times = bench.race(contestants)
+        ratios = bench.judge(ratio(times, "ours", "pandas"), 2), f"{ratio(times, 'encoded', 'pandas'):.3g}"
+        row(name, median_seconds(times, "ours"), median_seconds(times, "pandas"), *ratios)
 
 
 def _numeric_tables(bench: Bench, folder: Path) -> None:

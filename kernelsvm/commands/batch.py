@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from kernelsvm.commands.batch_plan import Plan, PlannedRun
-from kernelsvm.commands.data import Split, load_split
-from kernelsvm.commands.data import _format_1_fingerprint as format_1_fingerprint
+from kernelsvm.commands.data import Split, format_1_fingerprint, load_split
 from kernelsvm.commands.jobs import job_for
 from kernelsvm.commands.resuming import finished_summary
 from kernelsvm.commands.run_folder import read_summary

@@ -52,7 +52,7 @@ class Split:
 
 def load_split(options: DataOptions, seed: int, cache: Path, resumed: Path | None = None) -> Split:
     """`resumed` is the folder of a run that goes on, and so must read its data as it did at first."""
-    began_with = _format_1_fingerprint(resumed) if resumed else None
+    began_with = format_1_fingerprint(resumed) if resumed else None
     return split_as_before(options, seed, cache, {"train": began_with} if began_with else {})
 
 
@@ -69,7 +69,7 @@ def split_as_before(options: DataOptions, seed: int, cache: Path, format_1: dict
     return _split(found.settled() if isinstance(found, TrainingTable) else found, options, seed, cache)
 
 
-def _format_1_fingerprint(folder: Path) -> str | None:
+def format_1_fingerprint(folder: Path) -> str | None:
     """Of the training set, if the run in this folder may have begun in format 1."""
     for name in CHECKPOINT_NAMES.values():
         with contextlib.suppress(InputError):  # resuming reports what is wrong with the file

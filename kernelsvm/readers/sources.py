@@ -5,8 +5,6 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-import numpy as np
-
 from kernelsvm.errors import InputError
 from kernelsvm.readers.arff import ArffFile, is_arff
 from kernelsvm.readers.dataset import Dataset, Source
@@ -58,7 +56,7 @@ def read_source(data: str, options: ReadOptions, cache: Path) -> Source:
     if isinstance(found := read_data(data, options, cache), Source):
         return found
     table = found.settled()
-    source = table.encoded(rows := np.flatnonzero(table.labels != ""))
+    source = table.encoded(rows := table.labelled_rows)
     return source if len(rows) == len(source.train) else source.with_training_rows(rows)
 
 

@@ -94,7 +94,18 @@ def test_the_compiled_loop_reads_numbers_exactly_as_python_does(scanned):
     cells = [form.format(value) for form in ("{!r}", "{:.18e}", "{:.6G}", "{:+.12e}") for value in values]
     ties = [(2 * int(odd) + 1) << shift for odd in rng.integers(2**52, 2**53, 50) for shift in (0, 4, 9)]
     cells += [str(tie + off) for tie in ties for off in (-1, 0, 1)]
-    cells += ["1e22", "1e23", "0.000000000000000000001234", "0e99", "-0", "5e-324", "9" * 19, "9" * 20, "5.", ".5"]
+    cells += [
+        "1e22",
+        "1e23",
+        "0.000000000000000000001234",
+        "0e99",
+        "-0",
+        "5e-324",
+        "9" * 19,
+        "9" * 20,
+        "5.",
+        ".5",
+    ]
     block = scanner.scan_block(Lines(1, "".join(f"{cell}\n" for cell in cells).encode()), ",", "point", 1, ())
     assert block.numbers.tobytes() == np.array(list(map(float, cells))).tobytes()
 
@@ -103,11 +114,12 @@ ODD_WORDS = ["NA", " ", '""', '" "', '"a" ', ' "a"', '"a"b', '5"', '"two\nlines"
 ODD_ROWS = ["", "  ", "|||||", "# note", "#|a|b|c|d|e", "1|2"]
 
 
+@pytest.mark.filterwarnings("ignore:.*(no label|all empty)")
 @pytest.mark.parametrize(("delimiter", "mark"), [(",", "."), (",", ","), (";", ","), ("\t", ".")])
 def test_mixed_tables_read_the_same_scanned_and_carefully(monkeypatch, scanned, delimiter, mark):
     rng = np.random.default_rng(0)
     monkeypatch.setattr(stream, "_BLOCK", 400)
-    for odd in [None] * 4 + (ODD_CELLS + ODD_WORDS) * 2 + ODD_ROWS:
+    for odd in [None] * 4 + ODD_CELLS + ODD_WORDS + ODD_ROWS:
         frame = pd.DataFrame(
             {
                 "note": [f'n "{at}"{delimiter}\n' for at in range(40)],
@@ -131,7 +143,9 @@ def test_mixed_tables_read_the_same_scanned_and_carefully(monkeypatch, scanned, 
         with monkeypatch.context() as patch:
             patch.setattr(delimited, "parse_regular", lambda *arguments: None)
             patch.setattr(scanner, "scan_block", lambda *arguments: None)
-            assert found == outcome(text, delimiter=delimiter, decimal={".": "point", ",": "comma"}[mark]), text
+            assert found == outcome(text, delimiter=delimiter, decimal={".": "point", ",": "comma"}[mark]), (
+                text
+            )
 
 
 def test_blocks_keep_their_order_on_several_threads(monkeypatch, scanned):

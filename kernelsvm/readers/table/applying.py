@@ -30,7 +30,7 @@ def read_labelled_table(file: TableFile, schema: Schema, options: ReadOptions) -
         return data
     labels = labels_in(file, table, roles.label, schema.has_class_na)
     rows = labelled_rows(table, labels, roles.label, options)
-    data = replace(data, labels=labels, origin=f"{layout.file}, {layout.column(roles.label)}")
+    data = replace(data, labels=labels.cells(), origin=f"{layout.file}, {layout.column(roles.label)}")
     return data if len(rows) == len(data) else data.take(rows)
 
 

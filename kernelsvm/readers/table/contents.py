@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from kernelsvm.errors import InputError, warn
 from kernelsvm.readers.options import ReadOptions
@@ -44,9 +43,7 @@ def _repaired(file: TableFile, table: Table, words: Words) -> Words:
     return words.respelled(lambda cell: file.repair(cell, line_of[cell]))
 
 
-def labels_in(
-    file: TableFile, table: Table, position: int, has_class_na: bool | None = None
-) -> NDArray[np.object_]:
+def labels_in(file: TableFile, table: Table, position: int, has_class_na: bool | None = None) -> Words:
     """A missing label is empty. A model says whether it `has_class_na`."""
     words = _repaired(file, table, table.word_column(position))
     for code, cell in enumerate(words.values):
@@ -61,7 +58,7 @@ def labels_in(
             return (is_gap(cell) and cell != "null") or (cell in NOT_AVAILABLE and not has_class_na)
         return (is_missing(cell) or is_infinite(cell)) and cell not in ("-", "unknown", "missing")
 
-    return words.respelled(lambda cell: "" if is_absent(cell) else cell).cells()
+    return words.respelled(lambda cell: "" if is_absent(cell) else cell)
 
 
 def _is_na_a_class(words: Words) -> bool:
@@ -71,17 +68,17 @@ def _is_na_a_class(words: Words) -> bool:
     return are_codes or words.counts[is_na].sum() >= _RARE_NA * len(words.codes)
 
 
-def labelled_rows(table: Table, labels: NDArray[np.object_], position: int, options: ReadOptions) -> Indices:
-    is_labelled, heading = labels != "", table.heading
-    if not is_labelled.all():
-        first, count = int(is_labelled.argmin()), int((~is_labelled).sum())
-        if count == len(labels):
-            raise InputError(f"{heading.file}, {heading.column(position)}: the label is missing in every row")
+def labelled_rows(table: Table, labels: Words, position: int, options: ReadOptions) -> Indices:
+    labelled, heading = labels.filled_rows(), table.heading
+    if not len(labelled):
+        raise InputError(f"{heading.file}, {heading.column(position)}: the label is missing in every row")
+    if count := len(table) - len(labelled):
+        first = int((labels.codes == labels.values.index("")).argmax())
         if options.missing == "error":
             raise InputError(f"{table.place(first, position)}: the label is missing")
         rows = "1 row has no label, and was" if count == 1 else f"{count:,} rows have no label, and were"
         warn(f"{heading.file}: {rows} left out; the first is {heading.row_word} {table.lines[first]}")
-    return np.flatnonzero(is_labelled)
+    return labelled
 
 
 def refuse_gaps(

@@ -120,7 +120,7 @@ class DelimitedFile(TableFile):
         """A lone row of empty cells between others may be meant as a sample with nothing but gaps."""
         for at in range(1, len(is_filled) - 1):
             is_lone = is_filled[at - 1] and is_filled[at + 1] and not is_filled[at]
-            if is_lone and block.lines[at].strip(" "):
+            if is_lone and block.lines[at].strip(" ") and block.lines[at].count('"') % 2 == 0:
                 warn(f"{self.layout.file}: rows whose cells are all empty were skipped")
                 return
 

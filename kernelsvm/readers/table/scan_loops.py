@@ -1,13 +1,14 @@
-"""One compiled pass over the UTF-8 bytes of delimited rows. It gives up at anything that it is not sure of."""
+"""One compiled pass over the UTF-8 bytes of delimited rows. It gives up wherever it is not sure."""
 
 import math
 from fractions import Fraction
 from typing import Any
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from kernelsvm.svm.compiled import compiled, step
+from kernelsvm.svm.compiled import compiled
 
 Array = NDArray[Any]
 GAVE_UP = -1
@@ -35,8 +36,17 @@ _LEADING_BITS = np.array(
 )
 """A power of ten is its leading 64 bits, rounded down, times two to its shift."""
 
+_OPTIONS: dict[str, Any] = {
+    "forceinline": True,
+    "_nrt": False,
+    "error_model": "numpy",
+    "no_cpython_wrapper": True,
+}
+_inlined: Any = numba.njit(**_OPTIONS)
+"""A call, or counting references to its arrays, would cost as much as a cell. Arithmetic stays exact."""
 
-@step
+
+@_inlined
 def _high_product(a: Any, b: Any) -> Any:
     a_high, a_low, b_high, b_low = a >> _HALF_WORD, a & _LOW_HALF, b >> _HALF_WORD, b & _LOW_HALF
     middle = a_high * b_low + ((a_low * b_low) >> _HALF_WORD)
@@ -44,7 +54,7 @@ def _high_product(a: Any, b: Any) -> Any:
     return a_high * b_high + (middle >> _HALF_WORD) + (other >> _HALF_WORD)
 
 
-@step
+@_inlined
 def _nearest_double(digits: Any, power: int) -> float:
     """To digits·10^power, or NaN where 64 bits can't tell which that is (after Eisel and Lemire)."""
     if digits == 0:
@@ -63,7 +73,7 @@ def _nearest_double(digits: Any, power: int) -> float:
     return math.ldexp(float((product >> dropped) + _U(rest > half)), int(shift + np.int64(dropped)))
 
 
-@step
+@_inlined
 def _digits(data: Array, at: Any, value: Any) -> tuple[Any, Any]:
     """`value` with the digits from `at` on appended, and where they end."""
     while _U(data[at]) - _U(_ZERO) < _U(10):
@@ -71,7 +81,7 @@ def _digits(data: Array, at: Any, value: Any) -> tuple[Any, Any]:
     return value, at
 
 
-@step
+@_inlined
 def _number(data: Array, at: Any, mark: int) -> tuple[float, Any, bool]:
     """The number that starts here or NaN, where it ends, and whether it is written as a byte."""
     first, sign = at, 1.0 - 2.0 * (data[at] == _MINUS)
@@ -101,14 +111,14 @@ def _number(data: Array, at: Any, mark: int) -> tuple[float, Any, bool]:
     return sign * _nearest_double(digits, power), at, False
 
 
-@step
+@_inlined
 def _past_spaces(data: Array, at: Any) -> Any:
     while data[at] == _SPACE:
         at += _ONE
     return at
 
 
-@step
+@_inlined
 def _bare_end(data: Array, at: Any, delimiter: int) -> tuple[Any, Any]:
     """Where a cell without quotes ends, and its hash."""
     key = _U(0)
@@ -117,7 +127,7 @@ def _bare_end(data: Array, at: Any, delimiter: int) -> tuple[Any, Any]:
     return at, key
 
 
-@step
+@_inlined
 def _closing_quote(data: Array, at: Any) -> tuple[Any, Any, int]:
     """Its place or else the last byte's, the cell's hash, and the line breaks in it."""
     key, breaks, last = _U(0), 0, _U(len(data) - 1)
@@ -131,7 +141,7 @@ def _closing_quote(data: Array, at: Any) -> tuple[Any, Any, int]:
     return at, key, breaks
 
 
-@step
+@_inlined
 def _place_in(table: Array, entries: Array, data: Array, group: int, start: Any, end: Any, key: Any) -> Any:
     """The place in a hash table that holds this cell's entry, counted from 1, or else is free for it."""
     mask = _U(len(table) - 1)

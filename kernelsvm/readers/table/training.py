@@ -34,7 +34,7 @@ from kernelsvm.svm.encoding.encoder import fit_encoding
 from kernelsvm.svm.encoding.ids import EMPTY
 from kernelsvm.svm.encoding.kinds import NUMBER, Kind, features_among, kinds_of
 from kernelsvm.svm.encoding.novelties import Novelties
-from kernelsvm.svm.encoding.table import Table
+from kernelsvm.svm.encoding.table import Table, Words
 from kernelsvm.svm.labels import unquoted
 from kernelsvm.svm.samples import Indices
 
@@ -47,12 +47,20 @@ class LabelledTable:
     """A table whose columns have their roles, and whose encoding waits for the training rows."""
 
     table: Table
-    labels: NDArray[np.object_]
+    label_words: Words
     """Empty where a row has none."""
     choice: Choice
     inputs: dict[int, Kind]
     ignored: dict[int, str]
     """With the reasons."""
+
+    @cached_property
+    def labels(self) -> NDArray[np.object_]:
+        return self.label_words.cells()
+
+    @property
+    def labelled_rows(self) -> Indices:
+        return self.label_words.filled_rows()
 
     @property
     def origin(self) -> str:
@@ -62,7 +70,7 @@ class LabelledTable:
         """All of the rows, in the encoding that these give."""
         heading, label, novelties = self.table.heading, self.choice.position, Novelties()
         encoding, samples = fit_encoding(self.table, self.inputs, training_rows, novelties)
-        has_class_na = not set(self.labels).isdisjoint(NOT_AVAILABLE)
+        has_class_na = not set(self.label_words.values).isdisjoint(NOT_AVAILABLE)
         schema = replace(Schema.of_table(heading, encoding, label, self.ignored), has_class_na=has_class_na)
         if encoding.features == len(encoding.fills) == np.prod(_MNIST_SHAPE) and samples.dtype == np.uint8:
             schema = replace(schema, image_shape=_MNIST_SHAPE)
@@ -114,7 +122,9 @@ class TrainingTable:
         labels = labels_in(self._file, table, choice.position)
         labelled_rows(table, labels, choice.position, options)
         ignored = self._ignored | {at: kind.detail for at, kind in kinds.items() if at not in inputs}
-        return LabelledTable(repaired(self._file, table, inputs), _unquoted(labels), choice, inputs, ignored)
+        return LabelledTable(
+            repaired(self._file, table, inputs), labels.respelled(unquoted), choice, inputs, ignored
+        )
 
     def plain_readings(self) -> Iterator[LabelledTable]:
         """The ways that format 1 may have read it: the labels as they are, and all else as numbers."""
@@ -126,7 +136,7 @@ class TrainingTable:
         for label in dict.fromkeys(self._sure_label or texts or [*named, usable[0], usable[-1]]):
             if {*texts} <= {label}:
                 inputs = {at: NUMBER for at in usable if at != label}
-                labels = repaired(self._file, table, [label]).word_column(label).cells()
+                labels = repaired(self._file, table, [label]).word_column(label)
                 yield LabelledTable(table, labels, Choice(label, "as when the run began"), inputs, ignored)
 
     def _left_out_unread(self) -> dict[int, str]:
@@ -163,10 +173,3 @@ def _starts_like_classes(layout: Layout, position: int) -> bool:
     numbers = to_numbers(cells, layout.decimal)
     are_whole = bool((np.isnan(numbers) | (np.floor(numbers) == numbers)).all())
     return len(set(cells)) <= (max(_FEW_FRACTIONS, 0.75 * len(cells)) if are_whole else _FEW_FRACTIONS)
-
-
-def _unquoted(labels: NDArray[np.object_]) -> NDArray[np.object_]:
-    plain = {label: unquoted(label) for label in set(labels)}
-    if all(label == bare for label, bare in plain.items()):
-        return labels
-    return np.array(list(map(plain.__getitem__, labels)), dtype=object)

@@ -23,6 +23,7 @@ _USUAL_GAPS = {
     pad + gap: "nan" for gap in ("", "?", "NA", "N/A", "null", "NULL", "None") for pad in ("", " ")
 }
 _EXACT_DIGITS = 15
+_DECISIVE_LEAD = 500
 
 
 def _pattern(mark: str, separators: str) -> re.Pattern[str]:
@@ -119,4 +120,6 @@ def decimal_evidence(cells: Iterable[str]) -> tuple[str | None, list[str]]:
                 either.append(cell)
             elif marks:
                 votes[marks[0]] += 1
+                if abs(votes["point"] - votes["comma"]) >= _DECISIVE_LEAD:
+                    break
     return (max(votes, key=votes.__getitem__) if any(votes.values()) else None), either

@@ -42,6 +42,8 @@ def looks_like_date(cell: str) -> bool:
 
 def order_of(cells: Sequence[str]) -> str | None:
     """None where nothing tells the day from the month."""
+    if _are_iso(cells):
+        return YEAR_FIRST
     doubtful = [parts for cell in cells if (parts := _parts(cell)) and "one" in parts]
     return _order_in(doubtful) if doubtful else YEAR_FIRST
 
@@ -56,13 +58,17 @@ def _order_in(doubtful: list[dict[str, str]]) -> str | None:
 
 def to_days(cells: Sequence[str], order: str) -> Vector:
     """NaN for a gap, and UNREADABLE for what is no date."""
-    if _ISO_LINES.fullmatch("\n".join(cells) + "\n"):
+    if _are_iso(cells):
         try:
             since = np.array(cells, "datetime64[ms]") - np.datetime64(0, "ms")
             return since / np.timedelta64(1, "s") / SECONDS_A_DAY
         except ValueError:
             pass
     return np.array([_seconds(cell, order) for cell in cells], np.float64) / SECONDS_A_DAY
+
+
+def _are_iso(cells: Sequence[str]) -> bool:
+    return bool(_ISO_LINES.fullmatch("\n".join(cells) + "\n"))
 
 
 def _parts(cell: str) -> dict[str, str] | None:

@@ -19,6 +19,7 @@ from kernelsvm.svm.encoding.kinds import CATEGORY, NUMBER, Kind, numbers_in
 from kernelsvm.svm.encoding.novelties import Novelties
 from kernelsvm.svm.encoding.table import Table, Words
 from kernelsvm.svm.samples import Indices, Samples
+from kernelsvm.svm.threads import spread, tiles
 
 _MANY_GAPS = 0.05
 """From this share of gaps on, where they are is a feature. Fewer would add columns that teach little."""
@@ -30,6 +31,8 @@ _MEDIAN_CELLS, _MEDIAN_ROWS = 500_000, 500
 """A column without gaps needs its median only for gaps to come, so a large table gives it from a sample."""
 _DENSE_CELLS, _SPARSE_SHARE = 25_000_000, 0.25
 """Above this size, samples that are mostly zeros are held sparse."""
+_TILE_CELLS = 100_000
+"""Filled in at a time, within the processor's cache."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,8 @@ class Categories:
     @classmethod
     def fit(cls, input: int, words: Words, rows: Indices) -> Self:
         counts: Counter[str] = Counter()
-        found = np.bincount(words.codes[rows], minlength=len(words.values))
+        is_whole = len(rows) == len(words.codes)
+        found = words.counts if is_whole else np.bincount(words.codes[rows], minlength=len(words.values))
         for code in np.flatnonzero(found).tolist():
             counts[category_of(words.values[code])] += int(found[code])
         ranked = sorted(counts, key=lambda name: (-counts[name], _order(name)))
@@ -138,10 +142,17 @@ class Encoding:
         """`positions` are the inputs' columns in this table."""
         kinds = dict(zip(positions, self.kinds, strict=True))
         numbers = numeric_part(table, [positions[input] for input in self.numeric], kinds)
-        return self._samples(table, positions, numbers, novelties)
+        return self._samples(table, positions, numbers, gaps_in(numbers), novelties)
 
-    def _samples(self, table: Table, positions: Sequence[int], numbers: Samples, noted: Novelties) -> Samples:
-        numeric, (rows, slots) = self.numeric, gaps_in(numbers)
+    def _samples(
+        self,
+        table: Table,
+        positions: Sequence[int],
+        numbers: Samples,
+        gaps: tuple[Indices, Indices],
+        noted: Novelties,
+    ) -> Samples:
+        numeric, (rows, slots) = self.numeric, gaps
         for slot, count in zip(*np.unique(slots, return_counts=True), strict=True):
             noted.add_gaps(table.heading, positions[numeric[slot]], count, numeric[slot] not in self.gappy)
         fills = np.array(self.fills)[slots]
@@ -154,7 +165,7 @@ class Encoding:
         for at, column in enumerate(self.categories, len(self.marked)):
             words = table.word_column(positions[column.input])
             offsets, is_new = column.offsets(words.values)
-            ones[at] = np.where(offsets < 0, -1, first + offsets)[words.codes]
+            ones[at] = np.where(offsets < 0, -1, first + offsets).astype(np.int32).take(words.codes)
             noted.add_words(table.heading, positions[column.input], words, is_new)
             first += column.features
         if not len(rows) and not len(ones):
@@ -163,11 +174,14 @@ class Encoding:
         if sparse.issparse(numbers) or (size > _DENSE_CELLS and filled < _SPARSE_SHARE * self.features):
             return _sparse_samples(numbers, fills, ones, self.features)
         samples = np.zeros((len(table), self.features), numbers.dtype if numeric else np.uint8)
-        samples[:, : len(numeric)] = numbers
+
+        def fill(at: slice) -> None:
+            tile, features = samples[at], ones[:, at]
+            tile[:, : len(numeric)] = numbers[at]
+            tile.reshape(-1)[(features + np.arange(0, tile.size, tile.shape[1]))[features >= 0]] = 1
+
+        spread(fill, tiles(len(table), 1 + _TILE_CELLS // self.features))
         samples[rows, slots] = fills
-        for features in ones:
-            has_one = np.flatnonzero(features >= 0)
-            samples[has_one, features[has_one]] = 1
         return samples
 
 
@@ -193,7 +207,7 @@ def fit_encoding(
             if kinds[at].name == "category"
         ],
     )
-    return encoding, encoding._samples(table, positions, numbers, novelties)
+    return encoding, encoding._samples(table, positions, numbers, (gap_rows, gap_slots), novelties)
 
 
 def numeric_part(table: Table, positions: Sequence[int], kinds: Mapping[int, Kind]) -> Samples:
@@ -215,7 +229,7 @@ def gaps_in(numbers: Samples) -> tuple[Indices, Indices]:
     if sparse.issparse(numbers):
         at = np.flatnonzero(np.isnan(numbers.data))
         return np.searchsorted(numbers.indptr, at, "right") - 1, numbers.indices[at].astype(np.intp)
-    if numbers.dtype.kind != "f" or not np.isnan(numbers.max(initial=0)):
+    if numbers.dtype.kind != "f":
         return np.zeros(0, np.intp), np.zeros(0, np.intp)
     rows, columns = np.divmod(np.flatnonzero(np.isnan(numbers)), numbers.shape[1])
     return rows, columns
@@ -239,11 +253,16 @@ def _medians(numbers: Samples, rows: Indices, gappy: Indices) -> Vector:
         step = 1 + len(rows) // max(_MEDIAN_ROWS, _MEDIAN_CELLS // len(medians))
         some = np.sort(numbers[rows[::step]].T.astype(np.float64, order="C"))
         medians = some[:, (some.shape[1] - 1) // 2] / 2 + some[:, some.shape[1] // 2] / 2
-    for slot in gappy:
-        column = numbers[:, [slot]][rows]
-        column = (column.toarray() if sparse.issparse(column) else column)[:, 0]
+
+    def median(slot: int) -> float:
+        column = (numbers[:, [slot]].toarray()[:, 0] if sparse.issparse(numbers) else numbers[:, slot])[rows]
         known = column[~np.isnan(column)]
-        medians[slot] = np.median(known) if len(known) else 0
+        if not len(known):
+            return 0.0
+        known.partition(middle := len(known) // 2)  # np.median asks for two places, which is far slower
+        return float(known[middle] if len(known) % 2 else known[:middle].max() / 2 + known[middle] / 2)
+
+    medians[gappy] = spread(median, gappy.tolist())
     return medians
 
 

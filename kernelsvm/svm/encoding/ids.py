@@ -64,7 +64,7 @@ def number_id(numbers: Vector, heading: Heading, position: int) -> Verdict:
     numbers = numbers[~np.isnan(numbers)]
     if not len(numbers):
         return Verdict(EMPTY)
-    if len(numbers) < _FEWEST_ROWS or (numbers % 1).any() or numbers.min() < 0:
+    if len(numbers) < _FEWEST_ROWS or (np.floor(numbers) != numbers).any() or numbers.min() < 0:
         return Verdict()
     title, handle = heading.title(position), heading.handle(position)
     if not (names_of_things(title) or _MEASURE_WORDS.isdisjoint(name_words(title))):

@@ -27,6 +27,7 @@ from kernelsvm.svm.labels import listing, unquoted
 
 _LOOKED_AT = 2000
 """Distinct cells that decide a column's kind. More would find rarer strays sooner, and cost time."""
+_TRIED_AS_DATES = 200
 _FEW_VALUES = 20
 """Up to this many numbers may be the names of categories, as in 2, 3, 4, 5more."""
 _NO_SLIP_SHARE, _NO_SLIP_COUNT = 0.05, 5
@@ -155,7 +156,8 @@ def _kind_of_words(table: Table, position: int) -> Kind:
     if position not in table.heading.nominal:
         if unit := _unit_of(cells):
             return Kind("number", unit)
-        if sum(map(dates.looks_like_date, cells)) >= _NEARLY_ALL * len(cells):
+        few = list(cells)[:: 1 + len(cells) // _TRIED_AS_DATES]
+        if sum(map(dates.looks_like_date, few)) >= _NEARLY_ALL * len(few):
             return _kind_of_dates(words, list(cells))
         if _holds_numbers(cells):
             numbers = to_numbers(words.values, table.heading.decimal)[words.codes]

@@ -115,8 +115,13 @@ class Words:
         merged = self.of_cells(spelled)
         return type(self)(merged.codes[self.codes], merged.values)
 
+    def filled_rows(self) -> Indices:
+        if "" not in self.values:
+            return np.arange(len(self.codes))
+        return np.flatnonzero(self.codes != self.values.index(""))
+
     def cells(self) -> NDArray[np.object_]:
-        return np.array(self.values, dtype=object)[self.codes]
+        return np.array(self.values, dtype=object).take(self.codes)
 
 
 @dataclass(frozen=True)

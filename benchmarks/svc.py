@@ -38,14 +38,14 @@ def problems(bench: Bench) -> Iterator[tuple[str, Any, np.ndarray]]:
 
 
 def fit_seconds(models: list[Any], X: Any, y: np.ndarray, repeats: int) -> np.ndarray:
-    """Medians. The models take turns, and the first turn only warms them up."""
+    """Medians. The models take turns at going first, and the first round only warms them up."""
     turns: list[list[float]] = []
     while len(turns) <= repeats or np.sum(turns[1:]) < repeats * _SECONDS_A_REPEAT:
-        turns.append([])
-        for model in models:
+        turns.append([0.0] * len(models))
+        for at in np.roll(range(len(models)), len(turns)):
             began = time.perf_counter()
-            model.fit(X, y)
-            turns[-1].append(time.perf_counter() - began)
+            models[at].fit(X, y)
+            turns[-1][at] = time.perf_counter() - began
     return np.median(turns[1:], axis=0)
 
 

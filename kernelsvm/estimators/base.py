@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from kernelsvm.errors import InputError, reworded, warn
 from kernelsvm.estimators.frames import encode_frame, encode_rows, fit_frame, is_frame, is_of_numbers
@@ -265,16 +265,15 @@ class CentresEstimator(ModelEstimator):
         return values
 
     def _training_data(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None) -> TrainingData:
-        labels = labels_of(self, y)
-        check_consistent_length(X, labels)
+        labels = labels_of(self, X, y)
         weights = None if sample_weight is None else weight_vector(sample_weight, len(labels))
         if weights is not None and ((weights < 0).any() or not weights.any()):
             raise InputError("sample_weight must not be negative, and the weights must not all be zero")
         if is_frame(X):
-            validate_data(self, X, labels, skip_check_array=True)
+            validate_data(self, X, skip_check_array=True)
             samples, schema = fit_frame(X, None if weights is None else np.flatnonzero(weights))
         else:
-            samples = without_gaps(as_samples(validate_data(self, X, labels, **_ARRAYS)[0]))
+            samples = without_gaps(as_samples(validate_data(self, X, **_ARRAYS)))
             schema = Schema("array", samples.shape[1], self._column_names())
         if weights is not None and not weights.all():
             samples, labels, weights = samples[weights > 0], labels[weights > 0], weights[weights > 0]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
-from sklearn.utils import check_array, check_random_state
+from sklearn.utils import check_array, check_consistent_length, check_random_state
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import validate_data
 
@@ -63,12 +63,13 @@ def without_gaps(samples: Samples) -> Samples:
     return samples
 
 
-def labels_of(estimator: Any, y: Any) -> NDArray[Any]:
+def labels_of(estimator: Any, X: Any, y: Any) -> NDArray[Any]:
     cells = np.asarray(y)
     # scikit-learn would fail to sort such labels, and say only that.
     if cells.ndim and cells.dtype == object and any(gaps := list(map(is_missing_value, cells.flat))):
         raise InputError(f"y contains NaN or None, first at [{gaps.index(True)}]; leave out those rows")
     labels = validate_data(estimator, y=y)
+    check_consistent_length(X, labels)
     check_classification_targets(labels)
     return labels
 

@@ -3,10 +3,12 @@
 import doctest
 import inspect
 import re
+import shutil
 
 import pytest
 from sklearn.datasets import load_wine
 from sklearn.utils.estimator_checks import parametrize_with_checks
+from support import PROJECT
 
 import kernelsvm
 from kernelsvm import SVC, KernelSVC, KernelSVCCV
@@ -59,3 +61,10 @@ def test_every_parameter_and_attribute_is_documented(model):
     model.fit(*load_wine(return_X_y=True, as_frame=True))
     attributes = {name for name in dir(model) if re.fullmatch(r"[^_]\w*_", name) and hasattr(model, name)}
     assert set(documented(kind, "Attributes")) == attributes
+
+
+def test_the_examples_in_the_manual():
+    shutil.copytree(PROJECT / "data", "data")
+    examples = re.findall(r"```python\n(.*?)```", (PROJECT / "docs/python.md").read_text(), re.DOTALL)
+    exec("".join(examples), names := {})
+    assert names["model"].converged_

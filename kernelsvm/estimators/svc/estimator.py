@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from sklearn import get_config
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import check_consistent_length
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from kernelsvm.errors import InputError, reworded, warn
@@ -270,18 +269,17 @@ class SVC(ModelEstimator):
         return Wording({"kernel_gamma": "gamma", "memory": "cache_size"})
 
     def _training_data(self, X: Any, y: Any) -> TrainingData:
-        labels = labels_of(self, y)
+        labels = labels_of(self, X, y)
         if callable(self.kernel):
             for name in ("n_features_in_", "feature_names_in_"):  # of an earlier fit
                 vars(self).pop(name, None)
-            check_consistent_length(X, labels)
             samples = matrix_from(self.kernel, X, X, len(labels))
         elif self.kernel == "precomputed":
-            samples, _ = validate_data(self, X, labels, dtype=np.float64)
+            samples = validate_data(self, X, dtype=np.float64)
             if samples.shape[0] != samples.shape[1]:
                 raise InputError(f"a precomputed kernel must be a square matrix, and X is {samples.shape}")
         else:
-            samples, _ = validate_data(self, X, labels, accept_sparse="csr", dtype=_DTYPES)
+            samples = validate_data(self, X, accept_sparse="csr", dtype=_DTYPES)
         classes, targets = classes_of(labels)
         schema = Schema("array", samples.shape[1], self._column_names())
         return TrainingData(as_samples(samples), targets, classes, None, schema)

@@ -23,7 +23,7 @@ _KERNELS = ("rbf", "linear", "poly", "laplacian", "precomputed")
 _CONSTANT = Polynomial(gamma=0.0, degree=0)
 """It stands for every constant kernel, since the coefficients sum to 0."""
 
-_TIGHTER = ((2.5e7, 0.01), (3e8, 0.1))
+_TIGHTER = ((1.5e7, 0.01), (3e8, 0.1))
 """Up to this work, samples² × (features + `_EXP_WORK`), aim at this share of `tol`.
 
 Scores are then about as exact as LIBSVM's at the same `tol`, and on so small a problem it costs little.

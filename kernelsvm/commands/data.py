@@ -2,7 +2,7 @@
 
 import contextlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -60,13 +60,19 @@ def split_as_before(options: DataOptions, seed: int, cache: Path, format_1: dict
     """Format 1 took ids for features, and chose the label by other rules. Its fingerprints tell how."""
     found = read_data(options.data, options, cache)
     if format_1:
-        readings = found.plain_readings() if isinstance(found, TrainingTable) else [found.as_format_1]
-        for reading in filter(None, readings):
+        for reading in _format_1_readings(found):
             with contextlib.suppress(InputError), quietly():
                 split = _split(reading, options, seed, cache)
                 if format_1.items() <= split.fingerprints.items():
                     return split
     return _split(found.settled() if isinstance(found, TrainingTable) else found, options, seed, cache)
+
+
+def _format_1_readings(found: Source | TrainingTable) -> Iterator[Source | LabelledTable]:
+    if isinstance(found, TrainingTable):
+        yield from found.plain_readings()
+    elif found.as_format_1:
+        yield found.as_format_1
 
 
 def format_1_fingerprint(folder: Path) -> str | None:

@@ -65,7 +65,7 @@ def _plain_arrays(stream: Stream) -> tuple[dict[str, tuple[Any, str]], bool]:
 
     with contextlib.suppress(TypeError):  # an object has no shape, which stops the listing
         return {name: (shape, kind) for name, shape, kind in whosmat(stream.whole())}, False
-    declared = {}
+    declared: dict[str, tuple[Any, str]] = {}
     for _, part in varmats_from_mat(stream.whole()):
         with contextlib.suppress(TypeError):
             declared |= {name: (shape, kind) for name, shape, kind in whosmat(part)}

@@ -87,7 +87,7 @@ def _number(data: Array, at: Any, mark: int) -> tuple[float, Any, bool]:
     first, sign = at, 1.0 - 2.0 * (data[at] == _MINUS)
     start = at + _U((data[at] == _MINUS) | (data[at] == _PLUS))
     digits, at = _digits(data, start, _U(0))
-    count, power = np.int64(at - start), 0
+    count, power = np.int64(at - start), np.int64(0)
     if data[at] == mark:
         digits, end = _digits(data, at + _ONE, digits)
         power = -np.int64(end - at - _ONE)

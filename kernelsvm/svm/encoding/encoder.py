@@ -6,7 +6,7 @@ then a 0/1 column for each category.
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -107,7 +107,7 @@ class Encoding:
     def from_json(cls, stored: dict[str, Any]) -> Self:
         spellings = [Spelling(**entry) for entry in stored["spellings"]]
         categories = [Categories(**entry) for entry in stored["categories"]]
-        return cls(**stored | {"spellings": spellings, "categories": categories})
+        return replace(cls(**stored), spellings=spellings, categories=categories)
 
     @property
     def inputs(self) -> int:

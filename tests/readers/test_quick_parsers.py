@@ -10,7 +10,7 @@ import pytest
 from kernelsvm import InputError
 from kernelsvm.readers import stream
 from kernelsvm.readers.options import ReadOptions
-from kernelsvm.readers.sources import read_source
+from kernelsvm.readers.sources import read_source, stream_for
 from kernelsvm.readers.table import blocks, delimited, regular, scanner
 from kernelsvm.readers.text import Lines
 from kernelsvm.svm.threads import own_threads
@@ -160,3 +160,15 @@ def test_blocks_keep_their_order_on_several_threads(monkeypatch, scanned):
 def test_scanned_pixels_stay_bytes(scanned):
     Path("file").write_text("a,b,label\n0,255,x\n7,3,z\n")
     assert read_source("file", ReadOptions(), Path()).train.samples.dtype == np.uint8 and scanned == [True]
+
+
+@pytest.mark.parametrize("last", ["t199", "t3", "t3 ", "é"])
+def test_scanned_ids_are_held_once_each(monkeypatch, scanned, last):
+    monkeypatch.setattr(stream, "_BLOCK", 500)
+    tags = [*(f"t{at}" for at in range(199)), last]
+    Path("file").write_text("tag,a,label\n" + "".join(f"{tag},1.5,{len(tag) % 2}\n" for tag in tags))
+    source, tags = read_source("file", ReadOptions(), Path()), list(map(str.strip, tags))
+    assert [source.train.cells_of(row)["tag"] for row in range(200)] == tags and all(scanned)
+    assert sorted(source.train.table.words[0].values) == sorted(set(tags)) and "tag" in source.schema.left_out
+    parts = stream_for(source.schema, "file", ReadOptions(), Path(), ["tag"])
+    assert [tag for part in parts for tag in part.kept["tag"]] == tags

@@ -108,7 +108,7 @@ class _Vocabulary:
             self._held = self._merged = len(self._parts[0].values)
 
     def words(self) -> Words:
-        return Words.joined(self._parts).respelled(str.strip)
+        return Words.joined(self._parts).stripped()
 
 
 class TableBuilder:

@@ -16,7 +16,7 @@ GAVE_UP = -1
 _U = np.uint64
 _ONE, _HALF_WORD, _LOW_HALF = _U(1), _U(32), _U(2**32 - 1)
 _TAB, _NEWLINE, _SPACE, _QUOTE, _HASH, _PLUS, _MINUS, _ZERO, _SMALL_E, _BIG_E = b'\t\n "#+-0eE'
-_NO_BYTE = 256
+_NOT_ASCII, _NO_BYTE = 128, 256
 _MOST_DIGITS = 19
 """That fit in 64 bits."""
 _EXACT_POWERS = np.array([float(10**power) for power in range(23)])
@@ -239,11 +239,17 @@ def scan(
 
 
 @compiled
-def gather(data: Array, entries: Array, joined: Array) -> None:
-    """The entries' cells, each followed by the zero that `joined` starts out with."""
-    filled = 0
+def gather(data: Array, entries: Array, joined: Array, ends: Array, hashes: Array) -> bool:
+    """The entries' cells, each with a zero after it. Returns whether all are free of quotes and padding."""
+    filled, are_bare = _U(0), True
     for entry in range(len(entries)):
-        for at in range(entries[entry, 1], entries[entry, 1] + entries[entry, 2]):
-            joined[filled] = data[at]
-            filled += 1
-        filled += 1
+        start, key = _U(entries[entry, 1]), _U(0)
+        end = start + _U(entries[entry, 2])
+        for at in range(start, end):
+            joined[filled], key = data[at], (key ^ _U(data[at])) * _SCATTER
+            filled, are_bare = filled + _ONE, are_bare & (data[at] != _QUOTE)
+        if end > start:
+            are_bare &= _SPACE < data[start] < _NOT_ASCII and _SPACE < data[end - _ONE] < _NOT_ASCII
+        joined[filled], filled = 0, filled + _ONE
+        ends[entry], hashes[entry] = filled, key
+    return are_bare

@@ -1,6 +1,6 @@
 """Blocks of a large delimited file, through the compiled loop. Only distinct cells become Python strings."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from kernelsvm.readers.table import scan_loops
 from kernelsvm.readers.table.blocks import Block
 from kernelsvm.readers.text import Lines
 from kernelsvm.svm.encoding.cells import to_numbers
+from kernelsvm.svm.encoding.packed import PackedCells
 from kernelsvm.svm.encoding.table import Words
 
 _MARKS = {"point": ord("."), "comma": ord(",")}
@@ -36,7 +37,7 @@ def scan_block(
     )
     if rows == scan_loops.GAVE_UP:
         return None
-    *values, odd_values = _distinct_cells(data, entries[:known], len(textual) + 1)
+    *values, odd_values = _distinct_cells(data, entries[:known], len(textual) + 1, rows)
     if odd:
         odd_rows, odd_columns, odd_codes = odd_cells[:odd].T
         numbers[odd_rows, odd_columns] = read = to_numbers(odd_values, decimal)[odd_codes]
@@ -47,11 +48,18 @@ def scan_block(
     return Block(lines.first + offsets[:rows], numbers, text, numeric)
 
 
-def _distinct_cells(data: NDArray[np.uint8], entries: NDArray[Any], groups: int) -> Sequence[list[str]]:
+def _distinct_cells(
+    data: NDArray[np.uint8], entries: NDArray[Any], groups: int, rows: int
+) -> Iterator[Sequence[str]]:
     """For each group, in the order of their codes."""
-    entries = entries[np.argsort(entries[:, 0], kind="stable")]
-    joined = np.zeros(entries[:, 2].sum() + len(entries), np.uint8)
-    scan_loops.gather(data, entries, joined)
-    cells = joined.tobytes().decode(errors="surrogateescape").replace('""', '"').split("\0")
-    bounds = np.searchsorted(entries[:, 0], np.arange(groups + 1)).tolist()
-    return [cells[bounds[group] : bounds[group + 1]] for group in range(groups)]
+    # NumPy sorts the smallest types by counting.
+    order = np.argsort(entries[:, 0].astype(np.min_scalar_type(groups)), kind="stable")
+    entries = entries.take(order, axis=0)
+    for part in np.split(entries, np.searchsorted(entries[:, 0], np.arange(1, groups))):
+        joined = np.empty(part[:, 2].sum() + len(part), np.uint8)
+        ends, hashes = np.empty(len(part), np.int64), np.empty(len(part), np.uint64)
+        are_bare = scan_loops.gather(data, part, joined, ends, hashes)
+        if are_bare and len(part) == rows:
+            yield PackedCells(joined.tobytes(), ends, hashes)
+        else:
+            yield joined.tobytes().decode(errors="surrogateescape").replace('""', '"').split("\0")[:-1]

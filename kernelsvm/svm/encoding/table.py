@@ -15,6 +15,7 @@ from scipy import sparse
 
 from kernelsvm.splitting.operators import Vector
 from kernelsvm.svm.encoding.cells import number_text
+from kernelsvm.svm.encoding.packed import PackedCells
 from kernelsvm.svm.samples import Indices, Samples
 
 
@@ -76,7 +77,7 @@ class Words:
     """A column of text, with each distinct cell held once."""
 
     codes: NDArray[np.int32]
-    values: list[str]
+    values: Sequence[str]
 
     @classmethod
     def of_numbers(cls, numbers: NDArray[Any]) -> Self:
@@ -94,14 +95,20 @@ class Words:
         """One after another."""
         if len(parts) == 1:
             return parts[0]
-        values = list(itertools.chain.from_iterable(part.values for part in parts))
-        # Ids all differ, which their hashes show in a fraction of the time that a dictionary takes.
-        hashes = np.sort(np.fromiter(map(hash, values), np.int64, len(values)))
-        is_distinct = np.diff(hashes).all()
-        merged = cls(np.arange(len(values), dtype=np.int32), values) if is_distinct else cls.of_cells(values)
+        merged = cls._of_values([part.values for part in parts])
         starts = itertools.accumulate((len(part.values) for part in parts), initial=0)
         codes = [merged.codes[start:].take(part.codes) for part, start in zip(parts, starts, strict=False)]
         return cls(np.concatenate(codes), merged.values)
+
+    @classmethod
+    def _of_values(cls, lists: list[Sequence[str]]) -> Self:
+        packs = [values for values in lists if isinstance(values, PackedCells)]
+        if len(packs) == len(lists) and (packed := PackedCells.joined(packs)).are_surely_distinct():
+            return cls(np.arange(len(packed), dtype=np.int32), packed)
+        return cls.of_cells(list(itertools.chain.from_iterable(lists)))
+
+    def stripped(self) -> Self:
+        return self if isinstance(self.values, PackedCells) else self.respelled(str.strip)
 
     @cached_property
     def counts(self) -> Indices:
@@ -121,7 +128,7 @@ class Words:
         return np.flatnonzero(self.codes != self.values.index(""))
 
     def cells(self) -> NDArray[np.object_]:
-        return np.array(self.values, dtype=object).take(self.codes)
+        return np.array(list(self.values), dtype=object).take(self.codes)
 
 
 @dataclass(frozen=True)

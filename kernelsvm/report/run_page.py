@@ -81,8 +81,8 @@ def _importances(result: TrainResult, findings: AutoFindings) -> list[Section]:
 
 def _leaders(findings: AutoFindings) -> list[Section]:
     caption = (
-        "The last column decides: among those tried on most samples, the lowest wins. These figures flatter "
-        "the winner, which was picked by them. candidates.csv has every candidate."
+        "Among those tried on most samples the last column decides, and a near tie goes to the plainer one. "
+        "These figures flatter the winner, which was picked by them. candidates.csv has every candidate."
     )
     return (
         [replace(search_tables.leaders_table(findings), caption=caption)] if findings.outcome.leaders else []

@@ -9,6 +9,7 @@ from kernelsvm.commands.assessment import Assessment
 from kernelsvm.commands.batch import RunOutcome
 from kernelsvm.commands.sweep import SweepResult
 from kernelsvm.report.formats import Table, figure, percent
+from kernelsvm.svm.kernels import KERNELS
 
 _LARGEST_CONFUSION = 20
 
@@ -104,9 +105,11 @@ def batch_table(outcomes: Sequence[RunOutcome]) -> Table:
 
 
 def settings_table(settings: dict[str, Any]) -> Table:
+    idle = {"sigma", "degree", "coef0"} - set(KERNELS[settings["kernel"]].takes)
     shown = {
         name: ", ".join(map(str, value)) if isinstance(value, tuple) else value
         for name, value in settings.items()
+        if name not in idle
     }
     rows = [[name.replace("_", "-"), str(value)] for name, value in shown.items() if value is not None]
     return Table("Settings", [], rows, text_columns=2)

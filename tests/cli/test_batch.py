@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 import pytest
 from support import PROJECT, WINE
 
+from kernelsvm.commands import train
 from kernelsvm.commands.batch_plan import read_plan
 from kernelsvm.executors.base import Executor
 from kernelsvm.report.run_files import write_run
@@ -134,3 +135,27 @@ def test_names_that_a_legend_cannot_show_are_numbered_with_a_key(cli, monkeypatc
     assert legends[-1] == ["#1 …", "#2 … b", "naïve σ", f"#4 {'x' * 56}…", f"#5 {'x' * 56}…"]
     key = Path("out/report.html").read_text(encoding="utf-8").partition("Key to the plots")[2]
     assert key.index("#1") < key.index(names[0]) < key.index("#2") < key.index(names[1])
+
+
+def test_an_unexpected_error_spares_the_other_runs_and_is_no_failed_gate(cli, monkeypatch):
+    fit = train.fit
+    monkeypatch.setattr(
+        train, "fit", lambda training, options, *a: fit(training, options, *a) if options.C == 1 else 1 / 0
+    )
+    Path("b.toml").write_text("per-class = 5\nmatrix.C = [2, 1]\n")
+    done = cli("batch", "b.toml", "--json", "--no-report", code=2)
+    assert [run["status"] for run in done.json["runs"]] == ["failed", "ok"]
+    assert "unexpected ZeroDivisionError" in done.err
+
+
+def test_a_run_that_format_1_finished_is_skipped(cli):
+    Path("b.toml").write_text('per-class = 20\npenalty = "l2"\n')
+    cli("batch", "b.toml", "--no-report", "--out", "b")
+    record = json.loads((path := Path("b/runs/run-1/summary.json")).read_text())
+    for name in ("kernel", "degree", "coef0", "learn_weights", "probabilities", "categorical", "missing"):
+        del record["settings"][name]
+    record["settings"]["solver"] = "fbf-fast"
+    path.write_text(json.dumps(record))
+    assert (
+        cli("batch", "b.toml", "--json", "--no-report", "--out", "b").json["runs"][0]["status"] == "skipped"
+    )

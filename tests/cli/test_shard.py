@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 from sklearn.metrics.pairwise import pairwise_kernels
-from support import wait_until
+from support import SMALL, WINE, wait_until
 
 from kernelsvm import InputError
 from kernelsvm.executors import open_executor
@@ -221,3 +221,26 @@ def test_what_cannot_be_sharded_is_refused(shared_cluster):
         pytest.raises(InputError, match="smo or fbf-fast"),
     ):
         sharded_rows(executor, resolve(FitOptions(loss="logistic")))
+
+
+@pytest.mark.parametrize("penalty", ["l1", "l2"])
+def test_a_run_goes_on_with_any_number_of_workers(cli, cluster, monkeypatch, penalty):
+    calls, run = [], Crew.run
+    monkeypatch.setattr(Crew, "run", lambda *a, **k: calls.append(1) or run(*a, **k))
+    options = ["train", *SMALL, "--penalty", penalty, "--tol", 1e-6, "--json", "--no-report"]
+    sharded, serial = ["--scheduler", cluster.address, "--shard", "--out", "run"], cli(*options).json
+    assert not calls and not cli(*options, *sharded, "--max-epochs", 1).json["converged"] and calls
+    cluster.have(1)
+    found = cli(*options, *sharded, "--resume").json
+    assert (
+        found["converged"] and serial["lower_bound"] <= found["objective"] <= serial["objective"] * 1.000002
+    )
+    assert found["test"]["errors"] == serial["test"]["errors"]
+
+
+def test_auto_searches_on_the_workers_and_shards_its_fit(cli, cluster):
+    options = ["auto", WINE, "--json", "--no-report", "--learn-weights", 1]
+    serial, found = cli(*options).json, cli(*options, "--scheduler", cluster.address, "--shard").json
+    assert found["candidates"] == serial["candidates"] and found["cv_error_rate"] == serial["cv_error_rate"]
+    assert found["converged"] and serial["lower_bound"] <= found["objective"]
+    cli.refuses(*options, "--shard", saying="needs --scheduler")

@@ -63,14 +63,6 @@ class Choice:
     """Scaled as the options say, and with their kernel."""
     outcome: Outcome
 
-    @property
-    def best(self) -> dict[str, Any]:
-        return self.outcome.best
-
-    @property
-    def candidates(self) -> list[dict[str, Any]]:
-        return self.outcome.candidates
-
     def importances(self, fitted: Fit) -> Vector:
         """Each feature's share in how the scores of the chosen model vary."""
         deviations = self.training.deviations * fitted.model.scaling.factor / self.training.scaling.factor

@@ -59,7 +59,7 @@ class AutoJob(TrainJob):
         fitted = fit(
             choice.training, choice.options, executor, means.gram_source, keep, progress, means.row_source
         )
-        shares = np.bincount(schema.input_of_feature, choice.importances(fitted))
+        shares = np.bincount(schema.input_of_feature, choice.importances(fitted)).astype(float)
         names = schema.input_names if schema.format == "table" else schema.columns
         order = np.argsort(-shares, kind="stable")[:_MOST_IMPORTANCES]
         importances = {names[at] if names else str(at): float(shares[at]) for at in order}

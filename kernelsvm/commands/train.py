@@ -103,8 +103,8 @@ class TrainJob:
         training["commonest_class"] = split.commonest_class
         if not fitted.converged:
             checkpoint.save(fitted.progress)
-        clear_results(folder)
-        checksum = save_model(folder / MODEL_NAME, SavedModel(fitted.model, split.schema, training))
+        saved = SavedModel(fitted.model, split.schema, training)
+        checksum = save_model(folder / MODEL_NAME, saved, once_written=lambda: clear_results(folder))
         for note in filter(None, [*fitted.notes, fitted.shortfall]):
             warn(note)
         model = scoring_on_workers(fitted.model, row_source)

@@ -80,7 +80,9 @@ def quality_facts(result: TrainResult) -> Facts:
     (train, test, *further), validation = error_facts(result.quality), result.fit.validation
     if result.quality.test:
         test = test[0], f"{test[1]}; 95% interval {_interval(result.quality.test)}"
-    validated = validation and f"{percent(validation.error_rate)} errors, on folds of the training samples"
+    validated = (
+        f"{percent(validation.error_rate)} errors, on folds of the training samples" if validation else None
+    )
     return [train, ("cross-validated", validated), test, *further]
 
 

@@ -5,6 +5,7 @@ left out. HDF5 works on a Python file, so it takes no locks and can open no othe
 """
 
 import hashlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -19,11 +20,13 @@ HDF5_FAILURES = (OSError, KeyError, ValueError, TypeError, RuntimeError, Overflo
 """What h5py raises on a damaged file."""
 
 
-def write_archive(path: Path, kind: str, version: int, tree: Tree) -> str:
+def write_archive(
+    path: Path, kind: str, version: int, tree: Tree, once_written: Callable[[], None] | None = None
+) -> str:
     """Returns the checksum."""
     stored = _storable(tree)
     header = {"kind": f"kernelsvm {kind}", "format_version": version, "checksum": _checksum(stored)}
-    with replacing(path) as file:
+    with replacing(path, once_written) as file:
         guarded = _DeferredErrors(file)
         # From 1.8 on, HDF5's own structures carry checksums too.
         with h5py.File(guarded, "w", libver=("v108", "v108")) as root:

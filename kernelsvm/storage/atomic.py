@@ -5,7 +5,7 @@ import errno
 import os
 import secrets
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -26,14 +26,16 @@ def write_failure(path: Path, error: OSError) -> InputError:
 
 
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` only if the block ends well."""
+def replacing(path: Path, once_written: Callable[[], None] | None = None) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only if the block ends well. `once_written` runs just before."""
     temporary = path.with_name(f".{path.name[:100]}.{secrets.token_hex(6)}.tmp")
     try:
         with temporary.open("x+b") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
+        if once_written is not None:
+            once_written()
         temporary.replace(path)
     except OSError as error:
         raise write_failure(path, error) from None

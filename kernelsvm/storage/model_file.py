@@ -1,6 +1,7 @@
 """model.h5. docs/files.md describes its layout."""
 
 import json
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -28,9 +29,9 @@ class SavedModel:
     """How it was made: `settings`, `objective`, `lower_bound`, `gap`, `converged`, and perhaps more."""
 
 
-def save_model(path: Path, saved: SavedModel) -> str:
-    """Returns the checksum."""
-    return write_archive(path, "model", FORMAT_VERSION, model_tree(saved))
+def save_model(path: Path, saved: SavedModel, once_written: Callable[[], None] | None = None) -> str:
+    """Returns the checksum. `once_written` runs just before an old file is replaced."""
+    return write_archive(path, "model", FORMAT_VERSION, model_tree(saved), once_written)
 
 
 def load_model(path: Path) -> tuple[SavedModel, str]:

@@ -55,7 +55,7 @@ def _sigmoids(
     stiffness, expected = 1 / np.square(spreads)[:, None], np.array([[expected_slope], [0.0]])
 
     def total(values: Vector) -> Vector:
-        return np.bincount(groups, weights * values, count)
+        return np.bincount(groups, weights * values, count).astype(float, copy=False)
 
     def cost(at: NDArray[Any]) -> tuple[Vector, Vector]:
         odds = at[0, groups] * scores + at[1, groups]

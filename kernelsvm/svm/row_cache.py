@@ -47,7 +47,7 @@ class KeptRows(ABC):
         self._last_use, self._clock, self._filled = np.zeros(capacity, dtype=int), 0, 0
         self._is_small = size * len(columns) <= _SMALL_VALUES
         is_cheap = not is_dear and columns.values.shape[1] <= _CHEAP_TERMS
-        self._is_tiny = is_cheap and self.has_room_for_all and size * len(columns) <= _TINY_VALUES
+        self._is_tiny = is_cheap and capacity == size and size * len(columns) <= _TINY_VALUES
         self._is_wanted = np.full(size, self._is_small or not is_cheap)
 
     @property

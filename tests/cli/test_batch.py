@@ -120,13 +120,13 @@ def test_the_shipped_configs_are_valid(config, runs):
 def test_names_that_a_legend_cannot_show_are_numbered_with_a_key(cli, monkeypatch):
     from kernelsvm.report import plots
 
-    legends, png = [], plots._png
+    legends, png = [], plots.png
 
     def watched(figure):
         legends.extend([text.get_text() for text in legend.get_texts()] for legend in figure.legends)
         return png(figure)
 
-    monkeypatch.setattr(plots, "_png", watched)
+    monkeypatch.setattr(plots, "png", watched)
     names = ["实验一", "实验二 b", "naïve σ", "x" * 70 + "1", "x" * 70 + "2"]
     runs = "".join(f"[[runs]]\nname = '{name}'\n" for name in names)
     Path("b.toml").write_text(f"per-class = 5\n{runs}", encoding="utf-8")

@@ -88,7 +88,9 @@ def _climb(
 ) -> Climb:
     (folds, entries), problems = weights.shape, len(stack.sizes)
     # A problem's folds follow each other, while its block is in the processor's cache.
-    spans = (stack.spans[:, None] + np.arange(folds)[:, None] * [entries, entries, 0]).reshape(-1, 3)
+    spans = (stack.spans[:, None] + np.arange(folds)[:, None] * np.array([entries, entries, 0])).reshape(
+        -1, 3
+    )
     firsts, sizes, corners = np.repeat(
         [stack.starts[:-1], stack.sizes, stack.spans[:, 2]], stack.sizes, axis=1
     )

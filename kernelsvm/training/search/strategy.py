@@ -12,12 +12,11 @@ from kernelsvm.training.search.space import Cell, Recipe
 _FIRST_RUNG = 2
 """C = 10."""
 # These are in standard errors of the loss.
-_WORTH_A_STEP = 0.2
+_WORTH_A_STEP = 0.15
 """How much a walk, or a round of column weights, must gain for another to follow."""
 _CLOSE = 1.0
 """A recipe that is further behind the best is dropped."""
-_DOUBT_OF_WEIGHTS = 0.1
-_DOUBT_OF_EXTREMES = 0.01
+_DOUBT_OF_EXTREMES = 0.02
 """Times the squared steps from σ = 1 and C = 10. Among many candidates, an odd one often wins by luck."""
 _FINALISTS = 3
 _STEPS_AT_FIRST_STAGE = 4
@@ -115,11 +114,10 @@ class Strategy:
         return -cell.stage, cell.recipe.by_proxy, self._merit(cell), cell.rung, -cell.width
 
     def _merit(self, cell: Cell) -> float:
-        """The loss in its own standard errors, as if it counted errors, plus the doubts. Lower is better."""
+        """The loss in its own standard errors, as if it counted errors, plus the doubt. Lower is better."""
         errors = self._board.loss(cell) * self._board.held_out(cell.stage)
         steps = (cell.width / 2) ** 2 + (cell.rung - _FIRST_RUNG) ** 2
-        doubts = _DOUBT_OF_WEIGHTS * cell.recipe.learn_weights + _DOUBT_OF_EXTREMES * steps
-        return float(2 * np.sqrt(errors + 3 / 8) + doubts)  # Anscombe's transform
+        return float(2 * np.sqrt(errors + 3 / 8) + _DOUBT_OF_EXTREMES * steps)  # Anscombe's transform
 
     def _lead(self, cell: Cell, other: Cell) -> float:
         return self._merit(other) - self._merit(cell)

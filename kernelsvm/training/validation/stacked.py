@@ -35,7 +35,7 @@ def climb_stack(
             slots,
             climb.coef,
             climb.intercept,
-            climb.converged.all(axis=2),
+            np.logical_and.reduce(climb.converged, axis=2),
             (fold, entry),
             stack.labels[entry] * (climb.scores[:, fold, entry] + climb.intercept[:, fold, pair_of[entry]]),
         )

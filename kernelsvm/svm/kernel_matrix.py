@@ -1,6 +1,7 @@
 """A kernel on a set of samples. Its values are computed in tiles, as they are asked for."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ _STRIP_VALUES = 200_000
 """Likewise, the values in a strip of a block."""
 _LEAST_STRIP = 128
 """BLAS repacks the long side for each strip, so strips must not be too thin."""
+_WORTH_COMPILING = 2e8
+"""Float64 values from which a compiled exponential saves more time than loading it takes."""
 _CENTRE_SAMPLES = 256
 _LARGEST_SIZE, _LARGEST_VALUE = 1e300, 1e145
 """Points further out are pulled in, so that nothing overflows. Their distance kernels are 0 anyway."""
@@ -77,9 +80,11 @@ class KernelMatrix:
         return points
 
     def safe_points(self, dtype: str, insisted: bool) -> Points:
-        """In `dtype`, or in float64 if float32 can't hold the kernel."""
+        """For the compiled solvers: in `dtype`, or in float64 if float32 can't hold the kernel."""
         points = self.points(dtype=dtype)
-        return points if dtype == "float64" or self.kernel.suits_float32(points, insisted) else self.points()
+        if dtype != "float64" and not self.kernel.suits_float32(points, insisted):
+            points = self.points()
+        return replace(points, may_compile=True)
 
     def embed(self, samples: Samples, dtype: DTypeLike = np.float64, beyond: Vector | float = 0.0) -> Points:
         """Any samples. `beyond` is each one's size in columns that the matrix's samples don't have."""
@@ -116,9 +121,8 @@ class KernelMatrix:
 
     def product(self, at: Indices, columns: Indices, weights: NDArray[Any]) -> NDArray[Any]:
         """K[at, columns] @ weights in float64, never holding that block."""
-        return kernel_product(
-            self.kernel, lambda tile: self.points(at[tile]), len(at), self.points(columns), weights
-        )
+        right = replace(self.points(columns), may_compile=len(at) * len(columns) > _WORTH_COMPILING)
+        return kernel_product(self.kernel, lambda tile: self.points(at[tile]), len(at), right, weights)
 
     def symmetric_product(self, at: Indices, weights: NDArray[Any]) -> NDArray[Any]:
         """K[at, at] @ weights in float64, from one triangle."""
@@ -131,7 +135,8 @@ class KernelMatrix:
                     total[columns] += tile.T @ weights[rows]
             return total
 
-        return np.sum(self._over_triangle(self.points(at), band), axis=0)
+        points = replace(self.points(at), may_compile=len(at) ** 2 / 2 > _WORTH_COMPILING)
+        return np.sum(self._over_triangle(points, band), axis=0)
 
     def whole(self, dtype: DTypeLike) -> NDArray[Any]:
         """The Gram matrix, exactly symmetric. It is computed in float64, whatever it is stored in."""

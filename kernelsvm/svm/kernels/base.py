@@ -24,6 +24,8 @@ class Points:
     """`Kernel.size_of` each."""
     outside: Vector
     """The part of `sizes` from columns that `values` leaves out."""
+    may_compile: bool = False
+    """Whether float64 values against these points are worth a compiled loop, and so worth loading Numba."""
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -31,7 +33,7 @@ class Points:
     def __getitem__(self, at: slice | Indices) -> "Points":
         can_take = isinstance(at, np.ndarray) and at.dtype == np.intp and not self.is_sparse
         values = self.values.take(at, axis=0) if can_take else self.values[at]  # quicker for short rows
-        return Points(values, self.sizes[at], self.outside[at])
+        return Points(values, self.sizes[at], self.outside[at], self.may_compile)
 
     @property
     def is_sparse(self) -> bool:

@@ -14,6 +14,8 @@ from kernelsvm.svm.samples import Samples, row_tiles
 
 FLOAT32_FLOOR = -40.0
 """The least float32 exponent. Smaller values would lead to subnormal numbers, which are slow."""
+_FLOAT64_FLOOR = -100.0
+"""The same for compiled float64, where products of several values must stay normal too."""
 _FAR = 1e4
 """Past this size, an exponent that is expanded into the points' sizes cancels badly even in float64."""
 _NEGLIGIBLE = -50.0
@@ -24,13 +26,16 @@ _OTHER_ROUNDINGS = 8
 """Beside those of a sum's terms: of the inputs, of the sizes, and of the exponential."""
 
 
-def exponentiated(exponents: NDArray[Any]) -> NDArray[Any]:
+def exponentiated(exponents: NDArray[Any], may_compile: bool = False) -> NDArray[Any]:
     """In place. Only the fast solvers use float32, and they have loaded Numba anyway."""
-    if exponents.dtype != np.float32:
+    if exponents.dtype != np.float32 and not may_compile:
         return np.exp(exponents, out=exponents)
-    from kernelsvm.svm.kernels.exponential import exponentiate
+    from kernelsvm.svm.kernels import exponential
 
-    exponentiate(exponents.reshape(-1), np.float32(FLOAT32_FLOOR))
+    if exponents.dtype == np.float32:
+        exponential.in_float32(exponents.reshape(-1), np.float32(FLOAT32_FLOOR))
+    else:
+        exponential.in_float64(exponents.reshape(-1), _FLOAT64_FLOOR)
     return exponents
 
 
@@ -44,7 +49,7 @@ class DistanceKernel(Kernel):
     def exponents(self, left: Points, right: Points, out: NDArray[Any] | None = None) -> NDArray[Any]: ...
 
     def tile(self, left: Points, right: Points, out: NDArray[Any] | None = None) -> NDArray[Any]:
-        return exponentiated(self.exponents(left, right, out))
+        return exponentiated(self.exponents(left, right, out), right.may_compile)
 
     def diagonal(self, points: Points) -> Vector:
         return np.ones(len(points))

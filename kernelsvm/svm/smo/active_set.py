@@ -19,10 +19,11 @@ _WHOLE_SHARE = 0.03
 """The same for an active set that is one block. Its steps are cheap, and each round that it saves is not."""
 _STEPS_A_CALL = 100_000
 """Between two looks at the clock."""
-_WORK_A_ROUND = 3e9
-"""In kernel values. It keeps a round, and so the wait for a checkpoint or a stop, to about a second."""
-_LEAST_CHANGED = 4 * _BLOCK
-"""But a round may always change this many samples, or very large problems would make no headway."""
+_WORK_A_ROUND = 1.5e10
+"""In kernel values. It keeps the wait for a checkpoint to about ten seconds. Shorter rounds would update
+all samples' scores more often, which is most of the cost of a very large problem."""
+_WHOLE_WORK = 3e9
+"""Steps times samples, for an active set that is one block. Beyond it, more precision may be needed."""
 
 
 class ActiveSet:
@@ -32,8 +33,8 @@ class ActiveSet:
         self._pending = np.zeros(len(coef))
         """The change of `coef` that `_residuals` does not show yet."""
 
-    def solve(self, allowed: float, most_steps: float, others: int, pause: Callable[[], bool]) -> int:
-        """Until the duality gap is `allowed`. Returns the steps. A change must reach `others` scores."""
+    def solve(self, allowed: float, most_steps: float, pause: Callable[[], bool]) -> int:
+        """Until the duality gap is `allowed`. Returns the steps."""
         if len(self.coef) <= _LARGEST_WHOLE:
             return self._solve_whole(allowed, most_steps, pause)
         steps, work, at, now = 0, 0.0, np.flatnonzero(self._is_free(slice(None))), self._measure()
@@ -44,8 +45,7 @@ class ActiveSet:
             steps += taken
             work += np.count_nonzero(self._pending) * len(self.coef) + (taken + len(at)) * len(at)
             self.fresh_residuals()
-            now, changed = self._measure(), np.count_nonzero(self.coef != self._first_coef)
-            is_long = work > _WORK_A_ROUND or changed > max(_WORK_A_ROUND / others, _LEAST_CHANGED)
+            now, is_long = self._measure(), work > _WORK_A_ROUND
             if now.gap[0] <= allowed or not taken or steps >= most_steps or is_long or pause():
                 return steps
 
@@ -63,7 +63,7 @@ class ActiveSet:
         steps, now = 0, self._measure()
         violation = _WHOLE_SHARE * min(now.violation[0], 1)
         allowed = min(allowed, now.gap[0] / 2)
-        most_steps = min(most_steps, _WORK_A_ROUND / len(every))
+        most_steps = min(most_steps, _WHOLE_WORK / len(every))
         while steps < most_steps:
             most = min(_STEPS_A_CALL, most_steps - steps + 0.5)
             taken = int(block.solve(violation, 0, most, gap=allowed).steps[0])

@@ -19,8 +19,8 @@ _LAST_SHARE = 0.6
 """Or to this share of --tol, which leaves the rest for the other samples and for rounding."""
 _MOST_OF_ALL = 0.6
 """A larger active set would save too little to pay for rows of its own."""
-_FLOAT32_NOISE = 1.5e-7
-"""The typical error of a score from float32 rows, as a share of 1 + ‖a‖."""
+_FLOAT32_NOISE = 4e-8
+"""What float32 rows typically take off a margin, as a share of 1 + ‖a‖."""
 
 
 class SmoTrainer(DualTrainer):
@@ -46,7 +46,7 @@ class SmoTrainer(DualTrainer):
             self._labels[at] - self._scores[at],
         )
         most_steps = (self._options.max_steps or np.inf) - self.iterations
-        self.iterations += active.solve(self._allowed_gap(), most_steps, rows.size, self._pause)
+        self.iterations += active.solve(self._allowed_gap(), most_steps, self._pause)
         if is_whole:
             self.weights, self._correlations = np.abs(active.coef), self._labels - active.fresh_residuals()
         else:

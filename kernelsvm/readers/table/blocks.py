@@ -13,6 +13,7 @@ from kernelsvm.readers.table.layout import Layout, Row
 from kernelsvm.svm.encoding.cells import to_numbers
 from kernelsvm.svm.encoding.table import Table, Words
 from kernelsvm.svm.samples import Indices, Samples
+from kernelsvm.svm.threads import spread
 
 BLOCK_CELLS = 250_000
 """For formats that choose their own blocks: more cells save calls, and fewer save memory."""
@@ -146,7 +147,11 @@ class TableBuilder:
 
     def table(self) -> Table:
         numbers = sparse.vstack(self._sparse_parts, format="csr") if self._sparse_parts else self._numbers
-        words = {at: column.words() for at, column in self._text.items()}
+        columns = list(self._text.values())
+        joined = (
+            spread(_Vocabulary.words, columns) if len(self._lines) > 1 else map(_Vocabulary.words, columns)
+        )
+        words = dict(zip(self._text, joined, strict=True))
         return Table(self._layout, np.concatenate(self._lines), numbers, self._slots, words)
 
     def _numbers_of(self, block: Block) -> NDArray[Any]:

@@ -17,7 +17,7 @@ from kernelsvm.readers.options import ReadOptions
 from kernelsvm.readers.table.blocks import Block, Cells, TableFile, block_of_rows
 from kernelsvm.readers.table.dialect import find_decimal, find_delimiter, split_rows, without_aligning_tabs
 from kernelsvm.readers.table.layout import Layout, Row, find_header
-from kernelsvm.readers.table.regular import parse_regular
+from kernelsvm.readers.table.regular import has_long_runs, parse_regular
 from kernelsvm.readers.text import Lines, Text
 from kernelsvm.storage.schema import Schema
 from kernelsvm.svm.encoding.cells import is_numeric
@@ -25,7 +25,9 @@ from kernelsvm.svm.encoding.table import Words
 
 _SAMPLE_CHARACTERS, _FEWEST_SAMPLE_LINES = 60_000, 20
 _WORTH_SCANNING = 8_000_000
-"""Bytes. A smaller file is parsed in the time that the compiled loop takes to load."""
+"""Bytes. A smaller mixed table is parsed in the time that the compiled loop takes to load."""
+_NUMBERS_FACTOR, _LONG_ROWS_FACTOR, _PIXELS_FACTOR = 6, 16, 50
+"""The other parsers are quicker on such tables, so those must be this many times as large."""
 _SCANNED_DELIMITERS = "\t;,|:^~"
 
 
@@ -66,8 +68,7 @@ class DelimitedFile(TableFile):
     def _scanned(self, as_text: Collection[int]) -> Iterator[tuple[Lines, Block | None]]:
         """With what the compiled loop makes of them, once the file has proved worth loading it."""
         blocks, seen, size = self._whole_rows(), 0, self._text.file_size
-        is_scannable = self._delimiter in _SCANNED_DELIMITERS
-        while not (is_scannable and max(seen, size) >= _WORTH_SCANNING):
+        while not self._is_worth_scanning(max(seen, size), len({*as_text, *self._irregular})):
             if (lines := next(blocks, None)) is None:
                 return
             seen += len(lines.content)
@@ -78,6 +79,13 @@ class DelimitedFile(TableFile):
             return lines, scan_block(lines, self._delimiter, self.layout.decimal, self.layout.width, as_text)
 
         yield from map_ahead(scanned, blocks) if size else map(scanned, blocks)  # a pipe's rows can't wait
+
+    def _is_worth_scanning(self, size: int, text_columns: int) -> bool:
+        factor = _NUMBERS_FACTOR if text_columns <= 1 else 1
+        if has_long_runs(self.layout.width, text_columns):
+            are_pixels = sum(not cell.isdigit() for cell in self.layout.sample[0].cells) <= text_columns
+            factor = _PIXELS_FACTOR if are_pixels else _LONG_ROWS_FACTOR
+        return self._delimiter in _SCANNED_DELIMITERS and size >= factor * _WORTH_SCANNING
 
     def _whole_rows(self) -> Iterator[Lines]:
         """The lines below the header, in blocks that never end inside a quoted cell."""

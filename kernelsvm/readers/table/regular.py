@@ -48,7 +48,7 @@ def parse_regular(
     rows = _Rows(lines, None if delimiter == " " else delimiter, width, sorted(as_text))
     # Pixels and counts parse fastest as bytes, and take an eighth of the memory.
     parsers: list[Callable[[_Rows], Parsed]] = [functools.partial(_with_numpy, dtype=np.uint8), _with_numpy]
-    if width - len(as_text) >= max(_WIDE, 3 * len(as_text)):
+    if has_long_runs(width, len(as_text)):
         parsers.insert(1, _as_json)
     for parser in parsers:
         try:
@@ -59,6 +59,11 @@ def parse_regular(
             return None
         return values, {at: _swapped(cells) for at, cells in text.items()} if swapped else text
     return None
+
+
+def has_long_runs(width: int, text_columns: int) -> bool:
+    """Of numbers."""
+    return width - text_columns >= max(_WIDE, 3 * text_columns)
 
 
 def _needs_care(text: str, delimiter: str) -> bool:

@@ -236,5 +236,6 @@ def _kind_of_dates(words: Words, cells: list[str]) -> Kind:
     if (order := dates.order_of(cells)) is None:
         return Kind("unused", "dates whose day can't be told from their month")
     if (unreadable := np.isinf(dates.to_days(words.values, order))).any():
-        return Kind("unused", f"dates, of which {words.values[unreadable.argmax()][:40]!r} can't be read")
+        cell = words.values[int(unreadable.argmax())]
+        return Kind("unused", f"dates, of which {cell[:40]!r} can't be read")
     return Kind("date", order)

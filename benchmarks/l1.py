@@ -28,8 +28,8 @@ _LARGE = 10_000
 _FIT_ON_REQUEST = """
 import os, sys, numpy as np, kernelsvm
 assert os.path.samefile(os.path.dirname(kernelsvm.__file__), "kernelsvm")
-data, model = np.load("problem.npz"), kernelsvm.KernelSVC(float(sys.argv[1]), float(sys.argv[2]), scale="none")
-X, y = data["X"], data["y"]
+model = kernelsvm.KernelSVC(*map(float, sys.argv[1:]), scale="none")
+X, y = np.load("problem.npz").values()
 model.fit(X[y < 2], y[y < 2])
 print("ready", flush=True)
 for _ in sys.stdin:

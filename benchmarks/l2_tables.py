@@ -68,7 +68,7 @@ def compare(bench: Bench, name: str, problem: Problem, C: float, sigma: float, m
 
 
 def compare_large(bench: Bench, count: int, C: float, sigma: float, most: float) -> None:
-    """Ours runs in a process of its own, for its peak memory. A peer that is cut off counts as ending then."""
+    """Ours runs in a process of its own, for its peak memory. A peer that is cut off counts as done."""
     problem = waves(count)
     with tempfile.TemporaryDirectory() as folder:
         np.savez(path := Path(folder, "waves.npz"), x_train=problem.X, y_train=problem.y)

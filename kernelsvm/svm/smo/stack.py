@@ -63,7 +63,7 @@ class Stack:
         """Each problem's Kc, in float64."""
         is_used = np.zeros(self.matrix.size, dtype=bool)
         is_used[self.members[coef != 0]] = True
-        points, scores = self.matrix.points(), np.zeros(len(coef))
+        points, scores = self.matrix.safe_points("float64", insisted=True), np.zeros(len(coef))
         K = kernel_block(self.matrix.kernel.tile, points[np.flatnonzero(is_used)], points)
         stack_loops.add_scores(K, np.cumsum(is_used) - 1, self.members, self.starts, coef, scores)
         return scores

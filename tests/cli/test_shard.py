@@ -229,7 +229,7 @@ def test_a_run_goes_on_with_any_number_of_workers(cli, cluster, monkeypatch, pen
     monkeypatch.setattr(Crew, "run", lambda *a, **k: calls.append(1) or run(*a, **k))
     options = ["train", *SMALL, "--penalty", penalty, "--tol", 1e-6, "--json", "--no-report"]
     sharded, serial = ["--scheduler", cluster.address, "--shard", "--out", "run"], cli(*options).json
-    assert not calls and not cli(*options, *sharded, "--max-epochs", 1).json["converged"] and calls
+    assert not calls and not cli(*options, *sharded, "--max-time", 1e-6).json["converged"] and calls
     cluster.have(1)
     found = cli(*options, *sharded, "--resume").json
     assert (

@@ -58,7 +58,7 @@ def test_a_checkpoint_resumes_to_the_objective_of_an_unbroken_run(cli, name, dat
 
 def test_a_search_goes_on_with_its_choice(cli):
     best = resumed(cli, "checkpoint-auto.h5", "checkpoint-auto.h5", "auto", WINE)["best"]
-    chosen = {"scale": "standard", "kernel": "laplacian", "learn_weights": 0, "sigma": 2.83, "C": 3.0}
+    chosen = {"scale": "standard", "kernel": "laplacian", "learn_weights": 0, "sigma": 1.0, "C": 10.0}
     assert {name: best[name] for name in chosen} == pytest.approx(chosen)
 
 

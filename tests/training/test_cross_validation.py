@@ -12,6 +12,7 @@ from kernelsvm.svm.model import own_margins
 from kernelsvm.svm.options import FitOptions
 from kernelsvm.svm.solvers import resolve, threads_for
 from kernelsvm.training.training_set import TrainingSet
+from kernelsvm.training.validation import column_weights
 from kernelsvm.training.validation.column_weights import Views, learn_weights
 from kernelsvm.training.validation.cross_validation import cross_validate
 from kernelsvm.training.validation.folds import dealt, subsample
@@ -92,3 +93,16 @@ def test_a_folds_weights_do_not_depend_on_the_labels_that_it_holds_out():
         ]
     np.testing.assert_allclose(found[0], found[2], rtol=0.02)
     assert np.abs(found[1] / found[3] - 1).max() > 0.05
+
+
+def test_folds_share_weights_that_come_from_rows_in_none_of_them(monkeypatch):
+    monkeypatch.setattr(column_weights, "_TRIAL_ROWS", 40)
+    X, y = np.random.default_rng(1).normal(size=(80, 10)), np.arange(80) % 2
+    held, found = 1.0 * (np.arange(80) // 20 == [[0], [1]]), []
+    for labels in (y, np.r_[1 - y[:40], y[40:]], np.r_[y[:60], 1 - y[60:]]):
+        training, _ = prepared(X, labels)
+        ((view, its_folds),) = Views(training, held[:, training.rows], 0).after(2)
+        found.append(view.scaling.factor)
+    assert (
+        len(its_folds) == 2 and np.allclose(found[0], found[1]) and not np.allclose(found[0], found[2], 0.05)
+    )

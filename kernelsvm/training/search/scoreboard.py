@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from kernelsvm.executors.base import Executor
 from kernelsvm.svm.solvers import threads_for
-from kernelsvm.training.search.space import Cell, Recipe, Space
+from kernelsvm.training.search.space import Cell, Space
 from kernelsvm.training.search.stages import ENOUGH_HELD_OUT, Stage, stage_sizes
 from kernelsvm.training.training_set import TrainingSet
 from kernelsvm.training.validation.column_weights import Views
@@ -46,9 +46,7 @@ class Scoreboard:
     ) -> None:
         self.space, self._metric, self._executor, self._changed = space, metric, executor, changed
         self.sizes = stage_sizes(len(space.training.rows))
-        self.scores = {
-            Cell(stage, Recipe(*recipe), *at): Score(*score) for (stage, recipe, *at), score in stored
-        }
+        self.scores = {Cell.of(cell): Score(*score) for cell, score in stored}
         self._stages: dict[int, Stage] = {}
         self._scaled: dict[tuple[int, str], TrainingSet] = {}
         self._views: dict[tuple[int, str], Views] = {}

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from kernelsvm.declarations import positive, setting
 from kernelsvm.executors.base import Executor
 from kernelsvm.monitor import Monitor
+from kernelsvm.splitting.loop import State
 from kernelsvm.splitting.operators import Vector
 from kernelsvm.storage.checkpoint import Keep, Progress
 from kernelsvm.svm.kernels import KERNELS
@@ -84,13 +85,14 @@ def choose(
     `training` was prepared with the `given` options, of which those named in `fixed` are not searched.
     """
     resume, monitor = resume or Progress(), executor.monitor
-    earlier = resume.learned.get("search", {"scores": [], "seconds": 0.0, "is_over": False})
+    earlier = resume.learned.get("search", {"scores": [], "seconds": 0.0})
     began = time.perf_counter() - earlier["seconds"]
 
-    def progress(is_over: bool = False) -> Progress:
+    def progress(**ending: Any) -> Progress:
         seconds = time.perf_counter() - began
-        state = {"scores": board.stored(), "seconds": seconds, "is_over": is_over}
-        return resume if earlier["is_over"] else Progress(seconds=seconds, learned={"search": state})
+        return Progress(
+            seconds=seconds, learned={"search": {"scores": board.stored(), "seconds": seconds, **ending}}
+        )
 
     def changed() -> None:
         if strategy.best in board.scores:
@@ -100,33 +102,30 @@ def choose(
 
     board = Scoreboard(Space(training, given, fixed), search, executor, earlier["scores"], changed)
     strategy = Strategy(board)
-    monitor.search(0, None)
-    # A search that is over is only retraced, so that the fit goes on with the same choice.
-    deadline = -np.inf if earlier["is_over"] else began + (search.budget or np.inf)
-    with _ending_at(deadline, executor), suppress(StoppedError), own_threads():
-        strategy.run()
-    is_cut_short = strategy.steps_done < strategy.steps
-    if is_cut_short and monitor.stop_requested() and not earlier["is_over"]:
-        return None, progress()
-    ended = progress(is_over=True)
-    return _choice(board, strategy, ended.learned["search"]["seconds"], is_cut_short), ended
+    if "chosen" not in earlier:
+        monitor.search(0, None)
+        with _ending_at(began + (search.budget or np.inf), executor), suppress(StoppedError), own_threads():
+            strategy.run()
+        is_cut_short = strategy.steps_done < strategy.steps
+        if is_cut_short and monitor.stop_requested():
+            return None, progress()
+        resume = progress(chosen=astuple(strategy.best), is_cut_short=is_cut_short)
+    return _choice(board, strategy, resume.learned["search"]), resume
 
 
-def _choice(board: Scoreboard, strategy: Strategy, seconds: float, is_cut_short: bool) -> Choice:
-    best, space = strategy.best, board.space
-    if best.recipe.by_proxy:
-        best = space.moved(best, replace(best.recipe, by_proxy=False), best.rung, best.width)
-    options, training = space.options(best), space.training
+def _choice(board: Scoreboard, strategy: Strategy, ended: State) -> Choice:
+    best, space = Cell.of(ended["chosen"]), board.space
+    own = space.moved(best, replace(best.recipe, by_proxy=False), best.rung, best.width)
+    options, training = space.options(own), space.training
     with own_threads():
-        scaled = training if options.scale == space.given.scale else training.scaled(options.scale)
-        training = scaled.with_kernel_of(options)
-    latest = {cell.recipe: cell for cell in sorted(strategy.leaders.values())}
-    leaders = [_described(board, cell) for cell in sorted(latest.values(), key=strategy.rank)]
-    candidates = [_described(board, cell) for cell in board.scores]
+        if options.scale not in (space.given.scale, training.scaling.method):
+            training = training.scaled(options.scale)
+        training = training.with_kernel_of(options)
+    described = {cell: _described(board, cell) for cell in board.scores}
+    leaders = [described[cell] for cell in strategy.standings()]
+    ending = ended["seconds"], ended["is_cut_short"]
     return Choice(
-        options,
-        training,
-        Outcome(_described(board, strategy.best), candidates, leaders, seconds, is_cut_short),
+        options, training, Outcome(_described(board, best), list(described.values()), leaders, *ending)
     )
 
 

@@ -1,8 +1,9 @@
 """The settings that a search may choose among, and those that the user has fixed."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
@@ -35,6 +36,12 @@ class Cell:
     recipe: Recipe
     rung: int
     width: int
+
+    @classmethod
+    def of(cls, stored: Sequence[Any]) -> Self:
+        """From its `astuple`."""
+        stage, recipe, rung, width = stored
+        return cls(stage, Recipe(*recipe), rung, width)
 
 
 @dataclass(frozen=True)

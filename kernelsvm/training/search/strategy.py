@@ -11,14 +11,16 @@ from kernelsvm.training.search.space import Cell, Recipe
 
 _FIRST_RUNG = 2
 """C = 10."""
+_NARROW_WIDTHS = -5, -8
+"""Where the classes form a fine pattern, all wider kernels are equally blind, and no walk would set out."""
 # These are in standard errors of the loss.
 _WORTH_A_STEP = 0.15
-"""How much a walk, or a round of column weights, must gain for another to follow."""
+"""How much a walk, or a round of column weights, must gain for another to follow. Later stages cost, and ask, more."""
 _CLOSE = 1.0
 """A recipe that is further behind the best is dropped."""
 _DOUBT_OF_EXTREMES = 0.02
 """Times the squared steps from σ = 1 and C = 10. Among many candidates, an odd one often wins by luck."""
-_FINALISTS = 3
+_FINALISTS = 2
 _STEPS_AT_FIRST_STAGE = 4
 """Scalings, kernels, column weights, and the finer width."""
 
@@ -31,8 +33,8 @@ class Strategy:
         space = board.space
         recipe = Recipe(space.rounds[0], space.kernels[0], space.scalings[0], space.needs_proxy)
         self.best = space.moved(Cell(0, recipe, 0, 0), recipe, _FIRST_RUNG, 0)
-        self.leaders: dict[tuple[int, Recipe], Cell] = {}
-        """The best cell of each recipe at each stage."""
+        self._leaders: dict[tuple[int, Recipe], Cell] = {}
+        """The best cell so far of each recipe at each stage."""
         self.steps_done, self.steps = 0, _STEPS_AT_FIRST_STAGE + len(board.sizes) - 1 + space.needs_proxy
 
     def run(self) -> None:
@@ -40,15 +42,23 @@ class Strategy:
         self._try_kernels()
         self._try_column_weights()
         for stage in range(1, len(self._board.sizes)):
-            finalists = self._close_to_best()[: max(1, _FINALISTS + 1 - stage)]
-            self._step([replace(cell, stage=stage) for cell in finalists])
+            self._step([replace(cell, stage=stage) for cell in self._finalists(stage)])
         if self._space.needs_proxy:
             self._step([self._variant(self.best, by_proxy=False)])
         self._narrow_down()
 
+    def standings(self) -> list[Cell]:
+        """Each recipe's best cell on the most rows that it was tried on, the best first."""
+        firsts: dict[Recipe, Cell] = {}
+        for cell in sorted(self._board.scores, key=self._rank):
+            firsts.setdefault(cell.recipe, cell)
+        return list(firsts.values())
+
     def _try_scalings(self) -> None:
         first, *others = self._distinct_scalings()
-        self._walk([self._variant(self.best, scale=first)])
+        start = self._variant(self.best, scale=first)
+        self._consider([*self._around(start), *(replace(start, width=width) for width in _NARROW_WIDTHS)])
+        self._walk([self.best])
         self._step([self._variant(self.best, scale=scale) for scale in others])
 
     def _try_kernels(self) -> None:
@@ -71,7 +81,7 @@ class Strategy:
             cell for cell in self._around(best) if cell.rung == best.rung and cell != best and cell in scores
         ]
         if len(sides) == 2:
-            better, worse = sorted(sides, key=self.rank)
+            better, worse = sorted(sides, key=self._rank)
             if self._lead(better, worse) > max(_CLOSE, self._lead(best, better)):
                 self._consider([replace(best, width=best.width + (1 if better.width > best.width else -1))])
         self.steps_done += 1
@@ -84,12 +94,12 @@ class Strategy:
         """Each recipe moves to the best cell around it, while that pays. They go in step, to share workers."""
         while centres:
             self._consider([cell for centre in centres for cell in self._around(centre)])
-            moves = [(centre, self.leaders[centre.stage, centre.recipe]) for centre in centres]
+            moves = [(centre, self._leaders[centre.stage, centre.recipe]) for centre in centres]
             gains = [(leader, self._lead(leader, centre)) for centre, leader in moves]
             centres = [
                 leader
                 for leader, gain in gains
-                if gain > _WORTH_A_STEP and self._lead(self.best, leader) < gain + _CLOSE
+                if gain > _WORTH_A_STEP * (1 + leader.stage) and self._lead(self.best, leader) < gain + _CLOSE
             ]
 
     def _around(self, centre: Cell) -> list[Cell]:
@@ -106,10 +116,10 @@ class Strategy:
         self._board.score(cells)
         for cell in cells:
             key = cell.stage, cell.recipe
-            self.leaders[key] = min(self.leaders.get(key, cell), cell, key=self.rank)
-        self.best = min(self.leaders.values(), key=self.rank)
+            self._leaders[key] = min(self._leaders.get(key, cell), cell, key=self._rank)
+        self.best = min(self._leaders.values(), key=self._rank)
 
-    def rank(self, cell: Cell) -> tuple[int, bool, float, int, int]:
+    def _rank(self, cell: Cell) -> tuple[int, bool, float, int, int]:
         """Of equally good cells, the simplest: the smallest C, and then the widest kernel."""
         return -cell.stage, cell.recipe.by_proxy, self._merit(cell), cell.rung, -cell.width
 
@@ -124,9 +134,16 @@ class Strategy:
 
     def _close_to_best(self) -> list[Cell]:
         rivals = sorted(
-            (cell for cell in self.leaders.values() if cell.stage == self.best.stage), key=self.rank
+            (cell for cell in self._leaders.values() if cell.stage == self.best.stage), key=self._rank
         )
         return [cell for cell in rivals if self._lead(self.best, cell) < _CLOSE]
+
+    def _finalists(self, stage: int) -> list[Cell]:
+        """Recipes that differ only in their rounds of weights are too alike to be worth a place each."""
+        kinds: dict[Recipe, Cell] = {}
+        for cell in self._close_to_best():
+            kinds.setdefault(replace(cell.recipe, learn_weights=min(cell.recipe.learn_weights, 1)), cell)
+        return list(kinds.values())[: _FINALISTS if stage == 1 else 1]
 
     def _variant(self, cell: Cell, **changes: str | int) -> Cell:
         return self._space.moved(cell, replace(cell.recipe, **changes), cell.rung, cell.width)  # type: ignore[arg-type]
@@ -134,11 +151,10 @@ class Strategy:
     def _distinct_scalings(self) -> list[str]:
         """Where `auto` is one of the others, it goes by that name."""
         distinct: list[tuple[str, Scaling]] = []
-        for name in self._space.scalings:
+        names, method = self._space.scalings, self._space.training.scaling.method
+        for name in dict.fromkeys([method if method in names else names[0], *names[1:]]):
             scaling = self._board.scaled(0, name).scaling
-            if name == "auto" and scaling.method in self._space.scalings:
-                name = scaling.method
-            if not any(name == known or _are_alike(scaling, other) for known, other in distinct):
+            if not any(_are_alike(scaling, other) for _, other in distinct):
                 distinct.append((name, scaling))
         return [name for name, _ in distinct]
 

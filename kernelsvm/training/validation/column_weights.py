@@ -3,6 +3,8 @@
 This is the diagonal form of Radhakrishnan, Beaglehole, Pandit and Belkin's recursive feature machine.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from kernelsvm.executors.base import Executor
@@ -32,13 +34,21 @@ class Views:
 
     def __init__(self, training: TrainingSet, held: Held, seed: int) -> None:
         self._training, self._held, self._seed = training, held, seed
-        self._weights = [[np.ones(training.samples.shape[1])] * len(held)]
+        # Where enough rows are in no fold, one set of weights from those serves all folds.
+        in_folds = held.any(axis=0)
+        has_spare = (
+            len(held) > 1 and (~in_folds).sum() >= _TRIAL_ROWS and _has_every_class(training, ~in_folds)
+        )
+        self._spare = np.flatnonzero(~in_folds) if has_spare else None
+        self._weights = [[np.ones(training.samples.shape[1])] * (1 if has_spare else len(held))]
         """Rounds × folds. They leave the samples' total variance as it was."""
 
     def after(self, rounds: int) -> list[tuple[TrainingSet, Held]]:
         """Each view with the folds that share it."""
         if not rounds:
             return [(self._training, self._held)]
+        if self._spare is not None:
+            return [(self._training.weighted(self.weights(rounds)[0]), self._held)]
         return [
             (self._training.weighted(w), self._held[[fold]]) for fold, w in enumerate(self.weights(rounds))
         ]
@@ -48,12 +58,19 @@ class Views:
             self._weights.append(self._next_round())
         return self._weights[rounds]
 
+    @cached_property
+    def _trial(self) -> tuple[TrainingSet, Held]:
+        training, held = self._training, self._held
+        if self._spare is not None:
+            training, held = training.only(self._spare), held[:1, self._spare]
+        rows = subsample(training, _TRIAL_ROWS, np.random.default_rng(self._seed))
+        return training.only(rows), held[:, rows]
+
     def _next_round(self) -> list[Vector]:
         weights, deviations = list(self._weights[-1]), self._training.deviations
         if not (size := float(np.linalg.norm(deviations))):
             return weights
-        rows = subsample(self._training, _TRIAL_ROWS, np.random.default_rng(self._seed))
-        trial, held = self._training.only(rows), self._held[:, rows]
+        trial, held = self._trial
         # Large sample weights must not make the trial a harder problem than it is meant to be.
         kernels, Cs = (Gaussian(size),), (_TRIAL.C / float(np.median(trial.weights)),)
         ladders = [Ladder(trial, kernels, Cs, held)]
@@ -75,6 +92,10 @@ class Views:
 def learn_weights(training: TrainingSet, options: FitOptions) -> Vector:
     """From all samples."""
     return Views(training, np.zeros((1, len(training.rows))), options.seed).weights(options.learn_weights)[0]
+
+
+def _has_every_class(training: TrainingSet, among: np.ndarray) -> bool:
+    return len(np.unique(training.targets[among])) == len(training.classes)
 
 
 def _slopes(models: FoldModels, rng: np.random.Generator) -> Vector:

@@ -63,7 +63,8 @@ class KernelSVCCV(CentresEstimator):
     cv_results_ : dict of arrays
         For each candidate: `params`, and each of them as `param_NAME`; the `n_samples` that it was tried on;
         its `loss`, which the search minimises, and its `error_rate`; `mean_test_score`, which is 1 minus
-        that; and `rank_test_score`.
+        that; and `rank_test_score`. The choice ranks first, even if another's loss is lower by too little to
+        tell, and the others rank by `n_samples` and then by `loss`.
     best_index_ : int or None
         The chosen candidate's position in those, if the budget left time to score it.
     cv_error_rate_ : float
@@ -131,8 +132,8 @@ class KernelSVCCV(CentresEstimator):
 
         self.best_params_ = self._parameters_of(fitted.options)
         best, candidates = choice.outcome.best, choice.outcome.candidates
-        self.cv_results_ = _results(candidates)
         self.best_index_ = candidates.index(best) if best in candidates else None
+        self.cv_results_ = _results(candidates, self.best_index_)
         self.cv_error_rate_ = fitted.validation.error_rate
         self.best_score_ = 1 - self.cv_error_rate_
         columns = np.array(data.schema.input_positions)[data.schema.input_of_feature]
@@ -146,12 +147,12 @@ class KernelSVCCV(CentresEstimator):
         return {name: value for name, value in chosen.items() if value is not None}
 
 
-def _results(candidates: list[dict[str, Any]]) -> dict[str, Any]:
+def _results(candidates: list[dict[str, Any]], best: int | None) -> dict[str, Any]:
     names = "scale", "kernel", "learn_weights", "sigma", "C", "penalty"
     columns = {
         key: np.array([c[key] for c in candidates]) for key in (*names, "samples", "loss", "error_rate")
     }
-    order = np.lexsort((columns["loss"], -columns["samples"]))
+    order = np.lexsort((columns["loss"], -columns["samples"], np.arange(len(candidates)) != best))
     return {
         "params": [{name: candidate[name] for name in names} for candidate in candidates],
         **{f"param_{name}": columns[name] for name in names},

@@ -53,8 +53,9 @@ def test_what_is_fixed_stays_and_best_params_fit_the_same_model(fixed):
     model = KernelSVCCV(**fixed).fit(X[rows, :4], Y[rows])
     again = KernelSVC(**model.best_params_).fit(X[rows, :4], Y[rows])
     np.testing.assert_allclose(again.predict_proba(X[:, :4]), model.predict_proba(X[:, :4]), atol=1e-9)
+    own = model.cv_results_["param_penalty"] == model.penalty  # an ℓ1 search begins with ℓ2 models
     for name in fixed.keys() & {"kernel", "C", "sigma", "scale", "learn_weights"}:
-        assert {model.best_params_[name], *model.cv_results_[f"param_{name}"]} == {fixed[name]}
+        assert {model.best_params_[name], *model.cv_results_[f"param_{name}"][own]} == {fixed[name]}
     assert model.best_params_["penalty"] == model.penalty
 
 

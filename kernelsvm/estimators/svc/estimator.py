@@ -272,7 +272,7 @@ class SVC(ModelEstimator):
         labels = labels_of(self, X, y)
         if callable(self.kernel):
             for name in ("n_features_in_", "feature_names_in_"):  # of an earlier fit
-                vars(self).pop(name, None)
+                self.__dict__.pop(name, None)
             samples = matrix_from(self.kernel, X, X, len(labels))
         elif self.kernel == "precomputed":
             samples = validate_data(self, X, dtype=np.float64)
@@ -286,7 +286,7 @@ class SVC(ModelEstimator):
 
     def _lay_out(self, solved: Solved, data: TrainingData) -> None:
         for name in _REMADE:
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         support = solved.support
         self._centres, self.support_ = support.centres, support.rows.astype(np.int32)
         self.n_support_ = np.bincount(data.targets[support.rows], minlength=len(data.labels)).astype(np.int32)

@@ -77,6 +77,12 @@ def test_an_endless_line_is_refused_before_it_is_all_read(monkeypatch):
         read()
 
 
+def test_one_huge_line_is_refused_before_it_is_split():
+    Path("file").write_text("1.5," * 300_000)
+    with pytest.raises(InputError, match="file: is a single line of 1,200,000 characters"):
+        read()
+
+
 @pytest.mark.parametrize(
     ("head", "rows"),
     [

@@ -24,6 +24,7 @@ from kernelsvm.svm.encoding.cells import is_numeric
 from kernelsvm.svm.encoding.table import Words
 
 _SAMPLE_CHARACTERS, _FEWEST_SAMPLE_LINES = 60_000, 20
+_HUGE_LINE, _CHARACTERS_A_CELL = 1_000_000, 100
 _WORTH_SCANNING = 8_000_000
 """Bytes. A smaller mixed table is parsed in the time that the compiled loop takes to load."""
 _NUMBERS_FACTOR, _LONG_ROWS_FACTOR, _PIXELS_FACTOR = 6, 16, 50
@@ -34,6 +35,7 @@ _SCANNED_DELIMITERS = "\t;,|:^~"
 class DelimitedFile(TableFile):
     def __init__(self, text: Text, options: ReadOptions, model: Schema | None) -> None:
         self._text, lines = text, _first_lines(text)
+        _refuse_one_huge_line(text.name, lines, model)
         if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):  # Excel's hint
             lines[0] = ""
         self._delimiter = options.delimiter or (declared[1] if declared else find_delimiter(lines))
@@ -155,6 +157,15 @@ class DelimitedFile(TableFile):
             return not any(map(math.isinf, map(float, marked)))
         except ValueError:
             return False
+
+
+def _refuse_one_huge_line(file: str, lines: list[str], model: Schema | None) -> None:
+    """Before its cells are looked at one by one. Only a very wide model could take it for a sample."""
+    filled, width = list(filter(None, lines)), (model.table_width or model.inputs) if model else 0
+    if len(filled) == 1 and len(filled[0]) > max(_HUGE_LINE, _CHARACTERS_A_CELL * width):
+        raise InputError(
+            f"{file}: is a single line of {len(filled[0]):,} characters; a table has one line a sample"
+        )
 
 
 def _first_lines(text: Text) -> list[str]:

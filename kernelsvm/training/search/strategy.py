@@ -104,6 +104,7 @@ class Strategy:
 
     def _around(self, centre: Cell) -> list[Cell]:
         stride = 3 if centre.recipe.kernel == Laplacian.name else 2  # it depends less on its width
+        stride -= centre.stage > 0  # the best is near by now, and a kernel that is too narrow is dear
         steps = (-1, 0, 1)
         return [
             replace(centre, rung=centre.rung + r, width=centre.width + stride * w)

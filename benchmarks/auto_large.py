@@ -1,13 +1,9 @@
 """KernelSVCCV on whole large data sets, against one SVC at a C and σ that are known to be good."""
 
-import multiprocessing
-import time
-from multiprocessing.synchronize import Event
-
-import numpy as np
 from sklearn.model_selection import train_test_split
 from sklearn.svm import SVC
 
+from benchmarks.cut_off import seconds_within
 from benchmarks.harness import Bench, Problem, row, seconds, table
 from benchmarks.tables_data import read_table, speed_problem
 from kernelsvm import KernelSVC, KernelSVCCV
@@ -26,13 +22,14 @@ def run(bench: Bench) -> None:
         row(name, *cells, bench.judge(errors, most=bound), bound, f"{ours / theirs:.3g}")
     problem = bench.images("MNIST", tuple(range(10)))
     cells, ours, errors = _auto(problem)
-    theirs, is_cut_off = _svc_seconds(problem, 1.2 * ours)
+    limit = 1.2 * ours
+    theirs = min(limit, seconds_within(limit, SVC(C=3, gamma=0.5 / 0.6**2), problem.X, problem.y))
     row(
         "MNIST",
         *cells,
         bench.judge(errors, most=160),
         "",
-        "under " * is_cut_off + bench.judge(ours / theirs, most=1),
+        "under " * (theirs == limit) + bench.judge(ours / theirs, most=1),
     )
 
 
@@ -44,21 +41,3 @@ def _auto(problem: Problem) -> tuple[list[str], float, int]:
     choice = "{kernel}, {scale}, {learn_weights} rounds of weights, C {C:g}, σ {sigma:g}".format(**chosen)
     errors = int((model.predict(problem.X_test) != problem.y_test).sum())
     return [choice, f"{whole:.3g}", f"{whole / one:.2g}"], whole, errors
-
-
-def _svc_seconds(problem: Problem, limit: float) -> tuple[float, bool]:
-    """And whether it was cut off at the limit."""
-    context = multiprocessing.get_context("spawn")
-    child = context.Process(target=_fit_svc, args=(problem.X, problem.y, has_begun := context.Event()))
-    child.start()
-    has_begun.wait()
-    began = time.perf_counter()
-    child.join(limit)
-    taken, is_cut_off = time.perf_counter() - began, child.is_alive()
-    child.kill()
-    return taken, is_cut_off
-
-
-def _fit_svc(X: np.ndarray, y: np.ndarray, has_begun: Event) -> None:
-    has_begun.set()
-    SVC(C=3, gamma=0.5 / 0.6**2).fit(X, y)

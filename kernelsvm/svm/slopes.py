@@ -10,7 +10,7 @@ from kernelsvm.splitting.operators import Vector
 from kernelsvm.svm.kernel_matrix import KernelMatrix
 from kernelsvm.svm.kernels import Kernel
 from kernelsvm.svm.model import Model
-from kernelsvm.svm.samples import Indices, Samples
+from kernelsvm.svm.samples import Indices, Samples, on_columns
 from kernelsvm.svm.threads import tiles
 
 PROBES = 400
@@ -24,14 +24,18 @@ def column_slopes(kernel: Kernel, centres: Samples, probes: Indices, coef: Any) 
     The Laplacian kernel's true slopes jump at every centre, so they are taken as if they did not.
     """
     points = KernelMatrix(kernel, centres, np.arange(centres.shape[0])).points()
-    squares = np.zeros(centres.shape[1])
+    everywhere, used = np.zeros(centres.shape[1]), np.arange(centres.shape[1])
+    if sparse.issparse(centres):
+        centres = on_columns(centres, used := np.unique(centres.indices))[0]
+    squares = np.zeros(len(used))
     for at in tiles(len(probes), max(1, _VALUES_AT_ONCE // max(centres.shape))):
         pulls = kernel.steepness(points[probes[at]], points) * _dense(coef[at])
         slopes = pulls @ centres
         if kernel.of_differences:
             slopes -= pulls.sum(axis=1)[:, None] * _dense(centres[probes[at]])
         squares += np.einsum("ij,ij->j", slopes, slopes)
-    return np.sqrt(squares / len(probes))
+    everywhere[used] = np.sqrt(squares / len(probes))
+    return everywhere
 
 
 def importances(model: Model, deviations: Vector, rng: np.random.Generator) -> Vector:

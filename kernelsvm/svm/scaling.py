@@ -20,6 +20,8 @@ _LARGEST_VALUE = 1e150
 """Beyond this, squares overflow."""
 _KNEE = 0.25
 """`robust` is linear within this many standard deviations of the median, and logarithmic beyond."""
+_MOST_DEVIATION = 10
+"""Times the usual distance from the median. One sentinel, such as 999999, must not set the knee."""
 _MANY_COLUMNS = 64
 """Pixels and word counts come in at least this many columns."""
 _OTHER_UNIT = 50
@@ -85,10 +87,31 @@ def fit_scaling(method: str, samples: Samples, rows: Indices, weights: Vector) -
         method = "mixed" if method == "auto" and columns.two_valued.any() else "standard"
     if method != "robust":
         return _by_column(method, columns)
-    knee = np.where(columns.two_valued, 0, _KNEE * columns.deviation)
-    taming = Scaling(method, median=columns.everywhere(columns.median(), 0), knee=columns.everywhere(knee, 0))
+    median = columns.everywhere(columns.median(), 0)
+    deviation = columns.everywhere(np.where(columns.two_valued, 0, columns.deviation), 0)
+    usual = _usual_distances(samples, rows, weights, median, np.flatnonzero(deviation))
+    taming = Scaling(method, median=median, knee=_KNEE * np.minimum(deviation, _MOST_DEVIATION * usual))
     scaling = _by_column(method, columns_of(taming.tamed(samples), rows, weights))
     return replace(scaling, median=taming.median, knee=taming.knee)
+
+
+def _usual_distances(
+    samples: Samples, rows: Indices, weights: Vector, median: Vector, wanted: Indices
+) -> Vector:
+    """For the wanted columns, the median of those distances from their median that are not zero."""
+    usual = np.zeros(samples.shape[1])
+    by_column = samples[rows].tocsc() if sparse.issparse(samples) else None
+    for column in wanted.tolist():
+        if by_column is None:
+            values, counts = samples[rows, column], weights
+        else:
+            stored = slice(by_column.indptr[column], by_column.indptr[column + 1])
+            values, counts = by_column.data[stored], weights[by_column.indices[stored]]
+        distances = np.abs(values - median[column])
+        order = np.argsort(distances)
+        reached = np.cumsum((counts * (distances > 0))[order])
+        usual[column] = distances[order[np.searchsorted(reached, (0.5 - 1e-9) * reached[-1])]]
+    return usual
 
 
 def _by_column(method: str, columns: Columns) -> Scaling:

@@ -6,11 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 from sklearn.datasets import dump_svmlight_file
 from sklearn.metrics import balanced_accuracy_score, log_loss, roc_auc_score
 from support import PROJECT
 
 from kernelsvm.storage.model_file import load_model
+from kernelsvm.svm.scaling import fit_scaling
 
 SEEDLINGS = pd.read_csv(PROJECT / "data/seedlings.csv")[:300]
 
@@ -145,6 +147,19 @@ AMOUNTS = rng.lognormal(8, 1, 200)
 def test_one_scale_is_only_for_columns_that_share_a_unit(cli, samples, shares_a_unit):
     dump_svmlight_file(samples * 1.0, np.arange(200) % 2, "file")
     assert (cli.train("file", "--penalty", "l2")["scale"] == "rms") == shares_a_unit
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_robust_scaling_survives_a_sentinel(form):
+    rng = np.random.default_rng(0)
+    samples = rng.normal(size=(200, 3)) * (rng.random((200, 3)) < 0.4)
+    samples[0, 0], counts = 999_999, rng.integers(1, 4, 200)
+    scaling = fit_scaling("robust", form(samples), np.arange(200), counts * 1.0)
+    copies = np.repeat(samples[:, 0], counts)
+    usual = np.quantile(np.abs(copies[copies != 0]), 0.5, method="inverted_cdf")
+    assert scaling.knee[0] == pytest.approx(2.5 * usual)
+    spreads = sparse.csr_array(scaling.apply(form(samples))).toarray()[1:].std(axis=0)
+    assert spreads[0] > 0.15 * spreads[1]
 
 
 def test_a_rare_flag_is_not_blown_up(cli):

@@ -7,14 +7,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from sklearn.svm import SVC
 
 from benchmarks.cut_off import seconds_within
-from benchmarks.harness import Bench, Problem, peers, row, table
+from benchmarks.harness import Bench, Problem, row, table
 from benchmarks.tables_data import LABELS, speed_problem
 from kernelsvm import KernelSVC
 
 COSTS, WIDTHS = (1, 100, 10_000), (0.25, 1, 4)
 _LISTED = 8
+_SMALL = 1000
+"""Up to this many samples, SVC is never slow enough to be worth a process that can be cut off."""
 _NOTICEABLE = 0.1
 """Seconds. Shorter fits are listed apart, since their ratios show only the fixed cost of a fit."""
 
@@ -67,14 +70,16 @@ def grid(name: str, problem: Problem) -> Iterator[Outcome]:
     for C, sigma in itertools.product(COSTS, WIDTHS):
         model = KernelSVC(C, sigma, "l2", "none")
         seconds = _fit(model, problem)
-        svc = seconds_within(seconds, peers(C, sigma)["SVC"], problem.X, problem.y)
+        peer = SVC(C=C, gamma=0.5 / sigma**2)
+        is_small = len(problem.y) <= _SMALL
+        svc = _fit(peer, problem) if is_small else seconds_within(seconds, peer, problem.X, problem.y)
         if svc < seconds:  # it may have been the first fit to need some compiled loop
             seconds = min(seconds, _fit(model, problem))
         is_certified = model.converged_ and model.gap_ <= model.tol
         yield Outcome(f"{name}, C {C:,}, σ {sigma:g}", seconds, svc, model.gap_, is_certified)
 
 
-def _fit(model: KernelSVC, problem: Problem) -> float:
+def _fit(model: KernelSVC | SVC, problem: Problem) -> float:
     with warnings.catch_warnings(action="ignore"):  # many of these settings are poor, and are called so
         began = time.perf_counter()
         model.fit(problem.X, problem.y)

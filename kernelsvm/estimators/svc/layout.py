@@ -78,10 +78,11 @@ def support_of(
     fitted: Fit, training: TrainingSet, targets: Indices, costs: Vector, present: Indices, classes: int
 ) -> Support:
     """`targets` and `costs` are of each of the training set's samples, before equal ones were merged."""
-    model, used = fitted.model, np.unique(fitted.solved.centres)
-    pairs, centres = model.coef.nonzero()
-    own = training.targets[used][centres]
-    other = training.pairs[pairs].sum(axis=1) - own
+    model, solved = fitted.model, fitted.solved
+    is_used = np.bincount(solved.centres, minlength=len(training.rows)) > 0
+    used, centres = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[solved.centres]
+    pairs, own = np.repeat(solved.pairs, solved.centre_counts), training.targets[solved.centres]
+    other = training.pairs.sum(axis=1)[pairs] - own
     coef = np.zeros((classes - 1, len(used)))
     coef[present[other] - (other > own), centres] = model.coef[pairs, centres] if len(pairs) else 0
     support = Support(training.rows[used], np.arange(len(used)), coef)

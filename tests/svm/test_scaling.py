@@ -66,5 +66,7 @@ def test_a_rare_flag_is_not_blown_up(form, method):
 
 def test_robust_scaling_is_standard_scaling_after_asinh():
     X = rng.lognormal(sigma=2, size=(101, 3))
-    tamed = np.arcsinh(4 * (X - np.median(X, axis=0)) / X.std(axis=0))
+    offsets = X - np.median(X, axis=0)
+    usual = np.sort(np.abs(offsets), axis=0)[50]  # the median of the hundred that are not zero
+    tamed = np.arcsinh(4 * offsets / np.minimum(X.std(axis=0), 10 * usual))
     np.testing.assert_allclose(scaling("robust", X).apply(X), StandardScaler().fit_transform(tamed) / 3**0.5)

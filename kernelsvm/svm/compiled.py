@@ -94,7 +94,7 @@ def _private_folder() -> str | None:
 class _Announcer(event.Listener):
     def on_start(self, happened: Any) -> None:
         if happened.data["dispatcher"].py_func.__module__.startswith("kernelsvm."):
-            announce("compiling the solver's loops for this processor; this takes a few seconds, once")
+            announce("compiling for this processor; this takes a few seconds, once")
 
     def on_end(self, happened: Any) -> None:
         pass

@@ -35,7 +35,7 @@ class Views:
     def __init__(self, training: TrainingSet, held: Held, seed: int) -> None:
         self._training, self._held, self._seed = training, held, seed
         # Where enough rows are in no fold, one set of weights from those serves all folds.
-        in_folds = held.any(axis=0)
+        in_folds = held.sum(axis=0) > 0
         has_spare = (
             len(held) > 1 and (~in_folds).sum() >= _TRIAL_ROWS and _has_every_class(training, ~in_folds)
         )

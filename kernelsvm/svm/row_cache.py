@@ -46,9 +46,8 @@ class KeptRows(ABC):
         self._slot_of, self._row_in = np.full(self.size, -1), np.full(capacity, -1)
         self._last_use, self._clock, self._filled = np.zeros(capacity, dtype=int), 0, 0
         self._is_small = size * len(columns) <= _SMALL_VALUES
-        is_cheap = not is_dear and columns.values.shape[1] <= _CHEAP_TERMS
-        self._is_tiny = is_cheap and capacity == size and size * len(columns) <= _TINY_VALUES
-        self._is_wanted = np.full(size, self._is_small or not is_cheap)
+        self._is_cheap = not is_dear and columns.values.shape[1] <= _CHEAP_TERMS
+        self._is_wanted = np.full(size, self._is_small or not self._is_cheap)
 
     @property
     def has_room_for_all(self) -> bool:
@@ -78,8 +77,6 @@ class KeptRows(ABC):
 
     def product(self, weights: Vector, needed_next: Indices | None = None) -> Vector:
         rows, total = (weights != 0).nonzero()[0], np.zeros(len(self._columns))
-        if needed_next is not None and self._is_tiny and self._filled < self.size:
-            self._load(np.flatnonzero(self._slot_of < 0))
         if self._filled == self.size:
             self._add_kept(self._slot_of[rows], weights[rows], total)
             return total
@@ -151,12 +148,21 @@ class RowCache(KeptRows):
     def _points_of(self, rows: Indices) -> Points:
         return self._columns[rows]
 
+    def product(self, weights: Vector, needed_next: Indices | None = None) -> Vector:
+        is_tiny = self._is_cheap and self.size**2 <= _TINY_VALUES and len(self._slab) == self.size
+        if is_tiny and needed_next is not None:
+            self._load_all()
+        return super().product(weights, needed_next)
+
+    def _load_all(self) -> None:
+        if self._filled < self.size:
+            self._load(np.flatnonzero(self._slot_of < 0))
+
     def among(self, at: Indices) -> "RowCache":
         return RowCache(self.exact, self._columns[at], self._budget - self.kept_bytes)
 
     def times(self, vectors: NDArray[Any]) -> NDArray[np.float64]:
-        if self._filled < self.size:
-            self._load(np.flatnonzero(self._slot_of < 0))
+        self._load_all()
         narrowed = vectors.astype(self.dtype)
         by_slot = spread(lambda at: self._slab[at] @ narrowed, tiles(self.size, 4 * _BATCH))
         return np.concatenate(by_slot, dtype=np.float64)[self._slot_of]

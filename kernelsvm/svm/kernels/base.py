@@ -39,7 +39,7 @@ class Points:
     def is_sparse(self) -> bool:
         return not isinstance(self.values, np.ndarray)
 
-    @property
+    @cached_property
     def largest(self) -> float:
         return float(self.sizes.max(initial=0))
 

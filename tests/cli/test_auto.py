@@ -73,7 +73,8 @@ def test_images_show_the_pixels_that_matter(cli):
 
 def test_a_batch_runs_auto_and_skips_it_next_time(cli):
     Path("b.toml").write_text(
-        f'data = "{WINE}"\nmetric = "log-loss"\n[runs.plain]\n[runs.best]\ncommand = "auto"\nkernel = "laplacian"\n'
+        f'data = "{WINE}"\nmetric = "log-loss"\n[runs.plain]\n'
+        '[runs.best]\ncommand = "auto"\nkernel = "laplacian"\n'
     )
     first, second = (cli("batch", "b.toml", "--json", "--no-report").json["runs"] for _ in range(2))
     assert [run["status"] for run in first + second] == ["ok", "ok", "skipped", "skipped"]

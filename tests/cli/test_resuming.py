@@ -44,7 +44,9 @@ def is_of_one_run(folder="run"):
 def test_a_run_killed_while_it_replaces_another_is_not_complete_and_resume_finishes_it(cli, name):
     cli("tune", WINE, "--penalty", "l2", "--out", "run")
     killed_after(name, "train", *QUICK, "--force")
-    assert not {"summary.json", "report.html", "tune.csv", "heatmap.png"} & set(os.listdir("run"))
+    assert not {"summary.json", "report.html", "tune.csv", "heatmap.png"} & {
+        path.name for path in Path("run").iterdir()
+    }
     cli.refuses("train", *QUICK, saying="--resume")
     assert cli("train", *QUICK, "--resume", "--json").json["solver"] == "fbf"
     assert is_of_one_run() and not list(Path("run").glob("checkpoint*"))

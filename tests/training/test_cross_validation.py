@@ -33,7 +33,7 @@ def test_held_out_margins_are_those_of_libsvm_on_each_fold(way, classes, name):
     X[np.abs(X) < 0.7] = 0
     given = sparse.csr_array(X) if classes == 3 else X
     training, options = prepared(given, y, scale="none", tol=1e-8, **way)
-    gammas, Cs, held = (0.05, 0.3), (3.0, 30.0), dealt(training, 3, np.random.default_rng(0))
+    gammas, Cs, held = (0.05, 0.3), (0.5, 20.0), dealt(training, 3, np.random.default_rng(0))
     kernels = tuple(Gaussian((2 * g) ** -0.5) if name == "rbf" else Laplacian(g) for g in gammas)
     with threads_for(options):
         found = dict(cross_validate([Ladder(training, kernels, Cs, held)], options, Executor(Monitor())))
@@ -44,7 +44,7 @@ def test_held_out_margins_are_those_of_libsvm_on_each_fold(way, classes, name):
         for rung, C in enumerate(Cs):
             peer = SVC(C=C, kernel="precomputed", tol=1e-9, decision_function_shape="ovo")
             tested = K[~kept][:, kept]
-            scores = peer.fit(K[kept][:, kept], y[kept]).decision_function(tested)
+            scores = peer.fit(K[kept][:, kept], y[kept], training.counts[kept]).decision_function(tested)
             scores = scores[:, None] if classes == 2 else -scores
             np.testing.assert_allclose(
                 models.margins[rung], own_margins(scores, y[~kept], classes), atol=5e-3

@@ -15,7 +15,7 @@ _NARROW_WIDTHS = -5, -8
 """Where the classes form a fine pattern, all wider kernels are equally blind, and no walk would set out."""
 # These are in standard errors of the loss.
 _WORTH_A_STEP = 0.15
-"""How much a walk, or a round of column weights, must gain for another to follow. Later stages cost, and ask, more."""
+"""How much a walk, or a round of column weights, must gain for another to follow. Later stages ask more."""
 _CLOSE = 1.0
 """A recipe that is further behind the best is dropped."""
 _DOUBT_OF_EXTREMES = 0.02
@@ -91,7 +91,7 @@ class Strategy:
         self.steps_done += 1
 
     def _walk(self, centres: list[Cell]) -> None:
-        """Each recipe moves to the best cell around it, while that pays. They go in step, to share workers."""
+        """Each recipe moves to the best cell around it, while that pays. In step, they share workers."""
         while centres:
             self._consider([cell for centre in centres for cell in self._around(centre)])
             moves = [(centre, self._leaders[centre.stage, centre.recipe]) for centre in centres]

@@ -40,15 +40,14 @@ def test_held_out_margins_are_those_of_libsvm_on_each_fold(way, classes, name):
     assert len(found) == 6
     X, y = X[training.rows], training.targets
     for (_, width, fold), models in found.items():
-        K, kept = pairwise_kernels(X, metric=name, gamma=gammas[width]), held[fold] == 0
+        K, kept = pairwise_kernels(X, metric=name, gamma=gammas[width]), held[fold] < training.counts
+        out, weights = held[fold] > 0, training.counts - held[fold]  # a merged row may be in both
         for rung, C in enumerate(Cs):
             peer = SVC(C=C, kernel="precomputed", tol=1e-9, decision_function_shape="ovo")
-            tested = K[~kept][:, kept]
-            scores = peer.fit(K[kept][:, kept], y[kept], training.counts[kept]).decision_function(tested)
+            tested = K[out][:, kept]
+            scores = peer.fit(K[kept][:, kept], y[kept], weights[kept]).decision_function(tested)
             scores = scores[:, None] if classes == 2 else -scores
-            np.testing.assert_allclose(
-                models.margins[rung], own_margins(scores, y[~kept], classes), atol=5e-3
-            )
+            np.testing.assert_allclose(models.margins[rung], own_margins(scores, y[out], classes), atol=5e-3)
             peer.set_params(decision_function_shape="ovr", break_ties=True)
             assert (models.predicted([rung])[0] == peer.predict(tested)).all()
 

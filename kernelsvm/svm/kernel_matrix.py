@@ -25,6 +25,8 @@ _LEAST_STRIP = 128
 """BLAS repacks the long side for each strip, so strips must not be too thin."""
 _WORTH_COMPILING = 2e8
 """Float64 values from which a compiled exponential saves more time than loading it takes."""
+_WORTH_MIRRORING = 48
+"""Columns, from which a value costs much more than its copy."""
 _CENTRE_SAMPLES = 256
 _LARGEST_SIZE, _LARGEST_VALUE = 1e300, 1e145
 """Points further out are pulled in, so that nothing overflows. Their distance kernels are 0 anyway."""
@@ -177,6 +179,20 @@ def kernel_block(tile: Tile, left: Points, right: Points, out: NDArray[Any] | No
     else:
         width = max(2 * _SIDE, _STRIP_VALUES // (len(left) + 1))
         spread(lambda at: np.copyto(block[:, at], tile(left, right[at], None)), tiles(len(right), width))
+    return block
+
+
+def square_block(tile: Tile, points: Points) -> NDArray[Any]:
+    """`kernel_block` of points with themselves. Where values are dear, one triangle is mirrored."""
+    if points.is_sparse or points.values.shape[1] < _WORTH_MIRRORING:
+        return kernel_block(tile, points, points)
+    block = np.empty((len(points), len(points)), points.values.dtype)
+
+    def band(at: slice) -> None:
+        values = tile(points[at], points[at.start :], None)
+        block[at.start :, at], block[at, at.start :] = values.T, values
+
+    spread(band, tiles(len(points), _SIDE // 2))
     return block
 
 

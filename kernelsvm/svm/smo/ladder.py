@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kernelsvm.svm.kernel_matrix import kernel_block
+from kernelsvm.svm.kernel_matrix import square_block
 from kernelsvm.svm.kernels import Kernel
 from kernelsvm.svm.kernels.distances import DistanceKernel, exponentiated
 from kernelsvm.svm.objective import box
@@ -52,9 +52,9 @@ def climb_widths(
     """
     own, points = stack.matrix.kernel, stack.matrix.safe_points(dtype, insisted=True)
     if not isinstance(own, DistanceKernel):
-        K = stack.packed(kernel_block(own.tile, points, points))
+        K = stack.packed(square_block(own.tile, points))
         return [_climb_folds(stack, K, weights, Cs, violation, stop)]
-    exponents = stack.packed(kernel_block(own.exponents, points, points).astype(dtype, copy=False))
+    exponents = stack.packed(square_block(own.exponents, points).astype(dtype, copy=False))
 
     def at_width(kernel: Kernel) -> Climb:
         ratio = (kernel.stretch / own.stretch) ** own.order

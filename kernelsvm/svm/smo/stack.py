@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from kernelsvm.splitting.operators import Vector
 from kernelsvm.svm.certificate import bounds_from
-from kernelsvm.svm.kernel_matrix import KernelMatrix, kernel_block
+from kernelsvm.svm.kernel_matrix import KernelMatrix, kernel_block, square_block
 from kernelsvm.svm.objective import StackedObjective, box
 from kernelsvm.svm.options import FitOptions
 from kernelsvm.svm.samples import Indices
@@ -82,7 +82,7 @@ class StackSolution:
 
 def solve_stack(stack: Stack, costs: Vector, options: FitOptions, stop: Callable[[], bool]) -> StackSolution:
     points = stack.matrix.safe_points(options.working_dtype, insisted=options.dtype is not None)
-    blocks = stack.blocks(kernel_block(stack.matrix.kernel.tile, points, points), costs)
+    blocks = stack.blocks(square_block(stack.matrix.kernel.tile, points), costs)
     objective = StackedObjective(stack.labels, costs, starts=stack.starts)
     steps, aim, largest = np.zeros(len(stack.sizes)), options.tol, stack.matrix.largest_value()
     for _ in range(_TRIES):

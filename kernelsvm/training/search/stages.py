@@ -15,7 +15,7 @@ _GROWTH = 4
 _ALL_ROWS_UP_TO = 6000
 """Beyond this the last stage takes half the rows, since a fit's cost grows with their square."""
 ENOUGH_HELD_OUT = 4000
-_MOST_REPEATS, _REPEATED_ROWS = 3, 1000
+_MOST_REPEATS, _REPEATED_ROWS = 2, 800
 """Small data is cut into folds several times, as often as makes this many rows."""
 
 

@@ -15,14 +15,18 @@ _NARROW_WIDTHS = -5, -8
 """Where the classes form a fine pattern, all wider kernels are equally blind, and no walk would set out."""
 # These are in standard errors of the loss.
 _WORTH_A_STEP = 0.15
-"""How much a walk, or a round of column weights, must gain for another to follow. Later stages ask more."""
+"""How much a step of a walk must gain for another to follow. Later stages ask more."""
+_WORTH_A_ROUND = 0.7
+"""Likewise, a round of column weights."""
+_TRANSFORMED = 2.0
+"""Weights that gain this much have changed the problem, so that another width may suit it better."""
 _CLOSE = 1.0
 """A recipe that is further behind the best is dropped."""
 _DOUBT_OF_EXTREMES = 0.02
 """Times the squared steps from σ = 1 and C = 10. Among many candidates, an odd one often wins by luck."""
 _FINALISTS = 2
 _STEPS_AT_FIRST_STAGE = 4
-"""Scalings, kernels, column weights, and the finer width."""
+"""Scalings, kernels, the finer width, and column weights."""
 
 
 class Strategy:
@@ -40,12 +44,12 @@ class Strategy:
     def run(self) -> None:
         self._try_scalings()
         self._try_kernels()
+        self._narrow_down()
         self._try_column_weights()
         for stage in range(1, len(self._board.sizes)):
             self._step([replace(cell, stage=stage) for cell in self._finalists(stage)])
         if self._space.needs_proxy:
             self._step([self._variant(self.best, by_proxy=False)])
-        self._narrow_down()
 
     def standings(self) -> list[Cell]:
         """Each recipe's best cell on the most rows that it was tried on, the best first."""
@@ -65,14 +69,14 @@ class Strategy:
         self._step([self._variant(self.best, kernel=kernel) for kernel in self._space.kernels[1:]])
 
     def _try_column_weights(self) -> None:
-        starts = [cell for cell in self._close_to_best() if cell.recipe.scale == self.best.recipe.scale]
+        """Every fold needs its own kernel values here, so rounds are compared at the best width alone."""
+        unweighted = self.best
         for rounds in self._space.rounds[1:]:
-            before = self.best
-            self._walk([self._variant(cell, learn_weights=rounds) for cell in starts])
-            if self._lead(self.best, before) < _WORTH_A_STEP:
+            before, cell = self.best, self._variant(self.best, learn_weights=rounds)
+            self._consider([replace(cell, rung=cell.rung + step) for step in (-1, 0)])
+            if self._lead(self.best, before) < _WORTH_A_ROUND:
                 break
-            starts = [self.best]
-        self.steps_done += 1
+        self._step([self.best] if self._lead(self.best, unweighted) > _TRANSFORMED else [])
 
     def _narrow_down(self) -> None:
         """A width between the best and its better neighbour, where the loss is still steep."""

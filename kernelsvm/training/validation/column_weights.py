@@ -21,7 +21,7 @@ from kernelsvm.training.validation.fold_models import FoldModels
 from kernelsvm.training.validation.folds import Held, subsample
 from kernelsvm.training.validation.ladders import Ladder
 
-_TRIAL = resolve(FitOptions(penalty="l2", C=30))
+_TRIAL = resolve(FitOptions(penalty="l2", C=10))
 _TRIAL_ROWS = 2000
 _DAMPING = 0.5
 """A round goes halfway to the slopes. They are noisy, and a full step often does more harm than good."""

@@ -10,11 +10,11 @@ _PACKED = 3_000_000
 """The most kernel values in a stack of several pairs."""
 
 
-def plan_stacks(class_sizes: Indices, largest_pair: float) -> list[Indices]:
+def plan_stacks(class_sizes: Indices, largest_pair: float, run_size: int = _GROUP) -> list[Indices]:
     """The positions of the pairs in each stack, the heaviest stack first. Larger pairs are in none."""
     group_of, group, filled = np.zeros(len(class_sizes), dtype=np.intp), 0, 0
     for target, size in enumerate(class_sizes.tolist()):
-        group, filled = (group + 1, size) if filled + size > _GROUP else (group, filled + size)
+        group, filled = (group + 1, size) if filled + size > run_size else (group, filled + size)
         group_of[target] = group
     first, second = np.triu_indices(len(class_sizes), 1)
     sizes = class_sizes[first] + class_sizes[second]

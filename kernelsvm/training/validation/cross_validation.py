@@ -34,6 +34,8 @@ _BYTES_A_VALUE = 32
 """Of --memory: distances and kernel values, on several threads."""
 _VALUES_TOGETHER = 1e9
 """With more kernel values at a width, widths go one at a time, so that an interrupt loses little."""
+_RUN_SIZE = 700
+"""Samples in a run of small classes. More than in a fit, since each stack costs more calls here."""
 _FEW_PAIRS = 16
 """With fewer, workers get a fold each."""
 
@@ -80,7 +82,7 @@ def _batches(
     for index, ladder in enumerate(ladders):
         training, folds = ladder.training, range(len(ladder.held))
         wanted = {w: [f for f in folds if is_wanted((index, w, f))] for w in range(len(ladder.kernels))}
-        stacks = plan_stacks(training.class_sizes, _largest_pair(ladder, options))
+        stacks = plan_stacks(training.class_sizes, _largest_pair(ladder, options), _RUN_SIZE)
         left = np.setdiff1d(np.arange(len(training.pairs)), np.concatenate([[-1], *stacks]))
         left = left[np.argsort(-training.pair_sizes[left], kind="stable")]
         is_small = fit_side_by_side(training.pair_sizes[left], options)

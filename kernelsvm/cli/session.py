@@ -19,10 +19,12 @@ class _Notes(logging.Handler):
     def __init__(self, terminal: Terminal) -> None:
         super().__init__()
         self._terminal = terminal
+        self._shown: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if not self._terminal.quiet:
-            self._terminal.message("Note", record.getMessage(), "bold")
+        if not self._terminal.quiet and (text := record.getMessage()) not in self._shown:
+            self._shown.add(text)
+            self._terminal.message("Note", text, "bold")
 
 
 class Session:

@@ -1,5 +1,6 @@
 """Signals, to real processes."""
 
+import contextlib
 import json
 import os
 import signal
@@ -45,8 +46,11 @@ def signalled(number, where, tasks, *arguments):
 
 
 def workers_of(process):
-    children = psutil.Process(process.pid).children()
-    return [child for child in children if "popen_loky" in " ".join(child.cmdline())]
+    workers = []
+    for child in psutil.Process(process.pid).children():
+        with contextlib.suppress(psutil.NoSuchProcess):  # a short-lived helper of some library
+            workers += [child] if "popen_loky" in " ".join(child.cmdline()) else []
+    return workers
 
 
 def trace_without_times(folder):

@@ -69,7 +69,7 @@ def test_cold_starts_at_once_from_a_read_only_install_with_no_home():
     cold, warm = finished("a", "b", "c"), finished("d")
     assert [code for _, _, code in cold + warm] == [0] * 4, cold + warm
     assert len({json.loads(out)["objective"] for out, _, _ in cold + warm}) == 1
-    assert any("compiling" in err.lower() for _, err, _ in cold) and "compiling" not in warm[0][1].lower()
+    assert max(err.count("compiling") for _, err, _ in cold) == 1 and "compiling" not in warm[0][1]
 
 
 @pytest.fixture

@@ -12,7 +12,9 @@ from kernelsvm.svm.threads import own_threads
 from kernelsvm.training.fitting import fit
 from kernelsvm.training.search import scoreboard, stages
 from kernelsvm.training.search.searching import AUTO_DEFAULTS, SearchOptions, choose
+from kernelsvm.training.search.strays import stray_share
 from kernelsvm.training.training_set import TrainingSet
+from kernelsvm.training.validation.folds import dealt
 
 
 def searched(X, y, executor=None, resume=None, **values):
@@ -57,6 +59,16 @@ def test_long_tails_are_tamed():
     X = np.random.default_rng(0).normal(size=(400, 4))
     choice, _ = searched(np.sinh(3 * X), (X[:, 0] * X[:, 1] + X[:, 2] > 0).astype(int))
     assert choice.options.scale == "robust"
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_rows_that_a_scaling_would_fling_out_are_counted(form):
+    """Ten rows each have a large value in a column of their own."""
+    X = np.c_[np.random.default_rng(0).normal(size=(100, 3)), 50 * np.eye(100, 10), np.zeros((100, 200))]
+    training = TrainingSet.prepare(form(X), np.arange(100) % 2, ("0", "1"), resolve(FitOptions()))
+    held = dealt(training, 5, np.random.default_rng(0))
+    shares = {method: stray_share(training.scaled(method), method, held) for method in ("rms", "mixed")}
+    assert shares["mixed"] == pytest.approx(0.1) and shares["rms"] < 0.1
 
 
 def test_the_grid_widens_towards_a_width_far_from_its_start():

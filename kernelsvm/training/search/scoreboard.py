@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from kernelsvm.executors.base import Executor
 from kernelsvm.svm.solvers import threads_for
 from kernelsvm.training.search.space import Cell, Space
-from kernelsvm.training.search.stages import ENOUGH_HELD_OUT, Stage, stage_sizes
+from kernelsvm.training.search.stages import ENOUGH_HELD_OUT, FOLDS, Stage, stage_sizes
+from kernelsvm.training.search.strays import stray_share
 from kernelsvm.training.training_set import TrainingSet
 from kernelsvm.training.validation.column_weights import Views
 from kernelsvm.training.validation.cross_validation import cross_validate
@@ -74,6 +75,10 @@ class Scoreboard:
                 training if scale == self.space.given.scale else training.scaled(scale)
             )
         return self._scaled[stage, scale]
+
+    def stray_share(self, scale: str) -> float:
+        """At the first stage."""
+        return stray_share(self.scaled(0, scale), scale, self.stage(0).held[:FOLDS])
 
     def score(self, cells: Iterable[Cell]) -> None:
         """They must agree in `by_proxy`. Raises StoppedError, and then scores none."""

@@ -7,7 +7,7 @@ import numpy as np
 from kernelsvm.training.training_set import TrainingSet
 from kernelsvm.training.validation.folds import Held, dealt, enough_of, subsample
 
-_FOLDS = 5
+FOLDS = 5
 _FIRST_ROWS = 2000
 _WORTH_A_STAGE = 1.5
 """Times the rows of the stage before."""
@@ -29,7 +29,7 @@ class Stage:
         rng = np.random.default_rng([seed, size, 0])
         part = training.only(subsample(training, size, rng))
         repeats = min(max(_REPEATED_ROWS // size, 1), _MOST_REPEATS)
-        held = np.concatenate([dealt(part, _FOLDS, rng) for _ in range(repeats)])
+        held = np.concatenate([dealt(part, FOLDS, rng) for _ in range(repeats)])
         return cls(part, enough_of(held, ENOUGH_HELD_OUT))
 
 

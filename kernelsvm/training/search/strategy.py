@@ -24,6 +24,8 @@ _CLOSE = 1.0
 """A recipe that is further behind the best is dropped."""
 _DOUBT_OF_EXTREMES = 0.02
 """Times the squared steps from σ = 1 and C = 10. Among many candidates, an odd one often wins by luck."""
+_STRAYS_WRONG = 0.5
+"""The share of errors among rows that a scaling flings far out."""
 _FINALISTS = 2
 _STEPS_AT_FIRST_STAGE = 4
 """Scalings, kernels, the finer width, and column weights."""
@@ -39,6 +41,7 @@ class Strategy:
         self.best = space.moved(Cell(0, recipe, 0, 0), recipe, _FIRST_RUNG, 0)
         self._leaders: dict[tuple[int, Recipe], Cell] = {}
         """The best cell so far of each recipe at each stage."""
+        self._strays: dict[str, float] = {}
         self.steps_done, self.steps = 0, _STEPS_AT_FIRST_STAGE + len(board.sizes) - 1 + space.needs_proxy
 
     def run(self) -> None:
@@ -64,6 +67,11 @@ class Strategy:
         self._consider([*self._around(start), *(replace(start, width=width) for width in _NARROW_WIDTHS)])
         self._walk([self.best])
         self._step([self._variant(self.best, scale=scale) for scale in others])
+        while (scale := self.best.recipe.scale) != first and scale not in self._strays:
+            self._strays[scale] = self._board.stray_share(scale)
+            if self._strays[scale] and first not in self._strays:
+                self._strays[first] = self._board.stray_share(first)
+            self.best = min(self._leaders.values(), key=self._rank)
 
     def _try_kernels(self) -> None:
         self._step([self._variant(self.best, kernel=kernel) for kernel in self._space.kernels[1:]])
@@ -130,7 +138,8 @@ class Strategy:
 
     def _merit(self, cell: Cell) -> float:
         """The loss in its own standard errors, as if it counted errors, plus the doubt. Lower is better."""
-        errors = self._board.loss(cell) * self._board.held_out(cell.stage)
+        hidden = 0 if cell.stage else _STRAYS_WRONG * self._strays.get(cell.recipe.scale, 0)
+        errors = (self._board.loss(cell) + hidden) * self._board.held_out(cell.stage)
         steps = (cell.width / 2) ** 2 + (cell.rung - _FIRST_RUNG) ** 2
         return float(2 * np.sqrt(errors + 3 / 8) + _DOUBT_OF_EXTREMES * steps)  # Anscombe's transform
 

@@ -11,7 +11,7 @@ from support import WINE, fours_and_fives, gaussian, highs_optimum, libsvm_range
 
 from kernelsvm import InputError, KernelSVC
 from kernelsvm.svm.certificate import certify
-from kernelsvm.svm.kernel_matrix import KernelMatrix
+from kernelsvm.svm.kernel_matrix import KernelMatrix, square_block
 from kernelsvm.svm.kernels import Gaussian, Laplacian, Linear, Polynomial
 from kernelsvm.svm.objective import Objective
 from kernelsvm.svm.row_cache import RowCache
@@ -42,6 +42,14 @@ def reference(name, X, Z=None):
 def estimator(name, **options):
     parameters = {key.replace("gamma", "kernel_gamma"): value for key, value in KERNELS[name][1].items()}
     return KernelSVC(**{"C": 2, "scale": "none", "kernel": name} | parameters | options)
+
+
+@EACH
+def test_a_block_that_is_mirrored_from_one_triangle_is_whole(name):
+    X = np.random.default_rng(1).normal(size=(600, 60)) / 20
+    matrix = KernelMatrix(KERNELS[name][0], X, np.arange(600))
+    block = square_block(matrix.kernel.tile, matrix.points())
+    np.testing.assert_allclose(block, reference(name, X), atol=1e-12)
 
 
 @FORMS

@@ -28,17 +28,19 @@ SUITES = (
     "auto_large",
     "shard",
 )
+ON_REQUEST = ("shard_million",)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
-    parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}; default: all")
+    choices = f"of {', '.join(SUITES)}, which are the default, and {', '.join(ON_REQUEST)}"
+    parser.add_argument("suites", nargs="*", metavar="SUITE", help=choices)
     parser.add_argument("--mnist", default="mnist", help="a folder of IDX files; default: download it")
     parser.add_argument("--fashion", help="a folder with Fashion-MNIST; without it those cases are skipped")
     parser.add_argument("--tables", help="a folder with the nineteen tables; without it they are skipped")
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
-    if unknown := set(arguments.suites) - set(SUITES):
+    if unknown := set(arguments.suites) - {*SUITES, *ON_REQUEST}:
         parser.error(f"no such suite: {', '.join(sorted(unknown))}")
     print(f"{platform.machine()}, {psutil.cpu_count()} cores;", *(f"{k} {v}" for k, v in versions().items()))
     bench = Bench(arguments.mnist, arguments.fashion, arguments.repeats, arguments.tables or None)

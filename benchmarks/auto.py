@@ -19,7 +19,7 @@ FIRST_SEED = 2000
 """No constant of the search was chosen on these splits."""
 
 
-def run(bench: Bench) -> None:
+def run(bench: Bench, first_seed: int = FIRST_SEED) -> None:
     if bench.tables is None:
         return
     _measure(*read_table(bench.tables, "Glass"), seed=0)  # compiles, and starts the grid search's workers
@@ -28,7 +28,7 @@ def run(bench: Bench) -> None:
     means, totals = [], np.zeros(2)
     for name in TABLES:
         X, y = read_table(bench.tables, name)
-        found = np.array([_measure(X, y, FIRST_SEED + split) for split in range(2 if len(y) >= 1000 else 6)])
+        found = np.array([_measure(X, y, first_seed + split) for split in range(2 if len(y) >= 1000 else 6)])
         means.append(mean := found.mean(axis=0))
         totals += found[:, 5:].sum(axis=0)
         row(

@@ -1,4 +1,4 @@
-"""--shard on a million samples and two workers, once. It may take most of an hour."""
+"""--shard on a million samples and two workers, once."""
 
 from benchmarks import shard
 from benchmarks.harness import Bench

@@ -1,6 +1,7 @@
 """`tune --penalty l2` against GridSearchCV, on the same grid."""
 
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -46,7 +47,7 @@ def _compare(bench: Bench, name: str, problem: Problem) -> float:
         job, found = job_for(request, load_split(request.data, 0, Path(folder))), {}
 
         def tune() -> None:
-            with tempfile.TemporaryDirectory() as out:
+            with tempfile.TemporaryDirectory() as out, warnings.catch_warnings(action="ignore"):  # of edges
                 found.update(job.run(Means(Executor(Monitor()), build_gram), Path(out), 5).summary()["best"])
 
         ours = float(np.median([seconds(tune) for _ in range(bench.repeats)]))

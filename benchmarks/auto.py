@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+from scipy.stats import gmean
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.metrics import log_loss
@@ -15,29 +16,31 @@ from benchmarks.tune import grid_search
 from kernelsvm import KernelSVCCV
 
 TABLES = sorted(LABELS.keys() - {"BreastCancer", "Shuttle", "Zoo", "ticdata"}, key=str.lower)
-FIRST_SEED = 2000
-"""No constant of the search was chosen on these splits."""
+FIRST_SEEDS = 2000, 3000, 4000
+"""Each begins a set of splits, on which no constant of the search was chosen. One set alone is noisy."""
 
 
-def run(bench: Bench, first_seed: int = FIRST_SEED) -> None:
+def run(bench: Bench) -> None:
     if bench.tables is None:
         return
     _measure(*read_table(bench.tables, "Glass"), seed=0)  # compiles, and starts the grid search's workers
     header = "auto, %", "grid, %", "boosting, %", "auto's log-loss", "grid's", "auto, s", "grid, s"
     table("auto", "table", *header)
-    means, totals = [], np.zeros(2)
+    by_set, totals = [], np.zeros(2)
     for name in TABLES:
         X, y = read_table(bench.tables, name)
-        found = np.array([_measure(X, y, first_seed + split) for split in range(2 if len(y) >= 1000 else 6)])
-        means.append(mean := found.mean(axis=0))
-        totals += found[:, 5:].sum(axis=0)
+        splits = range(2 if len(y) >= 1000 else 6)
+        found = np.array([[_measure(X, y, first + split) for split in splits] for first in FIRST_SEEDS])
+        by_set.append(found.mean(axis=1))
+        mean = found.mean(axis=(0, 1))
+        totals += found[..., 5:].sum(axis=(0, 1))
         row(
             name,
             *(f"{100 * v:.2f}" for v in mean[:3]),
             *(f"{v:.3f}" for v in mean[3:5]),
             *(f"{v:.2f}" for v in mean[5:]),
         )
-    auto, grid, boosting, auto_loss, grid_loss = np.exp(np.log(means).mean(axis=0))[:5]
+    auto, grid, boosting, auto_loss, grid_loss = gmean(np.mean(by_set, axis=1))[:5]
     table("auto, overall", "error ÷ grid's", "error ÷ boosting's", "log-loss ÷ grid's", "speed-up in total")
     row(
         bench.judge(auto / grid, most=0.92),
@@ -45,6 +48,7 @@ def run(bench: Bench, first_seed: int = FIRST_SEED) -> None:
         bench.judge(auto_loss / grid_loss, most=1),
         bench.judge(totals[1] / totals[0], least=5),
     )
+    print("\nerror ÷ grid's, in each set of splits:", *(f"{one[0] / one[1]:.3f}" for one in gmean(by_set)))
 
 
 def _measure(X: np.ndarray, y: np.ndarray, seed: int) -> list[float]:

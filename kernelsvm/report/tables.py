@@ -12,6 +12,8 @@ from kernelsvm.report.formats import Table, figure, percent
 from kernelsvm.svm.kernels import KERNELS
 
 _LARGEST_CONFUSION = 20
+_WIDEST_HEADER = 90
+"""Characters. With more, the confusion matrix's columns go by the numbers of its rows."""
 
 
 def confusion(assessment: Assessment, split: str) -> Table:
@@ -25,9 +27,13 @@ def confusion(assessment: Assessment, split: str) -> Table:
         return Table(
             f"Commonest confusions ({split})", ["true", "predicted", "samples"], rows, text_columns=2
         )
-    rows = [[name, *map(str, counts)] for name, counts in zip(classes, matrix, strict=True)]
+    names, header = list(classes), list(classes)
+    if len("  ".join(classes)) > _WIDEST_HEADER:
+        header = [f"#{number}" for number in range(1, len(classes) + 1)]
+        names = [f"{number} {name}" for number, name in zip(header, classes, strict=True)]
+    rows = [[name, *map(str, counts)] for name, counts in zip(names, matrix, strict=True)]
     diagonal = frozenset((at, at + 1) for at in range(len(classes)))
-    return Table(f"Confusion matrix ({split})", ["true \\ predicted", *classes], rows, marked=diagonal)
+    return Table(f"Confusion matrix ({split})", ["true \\ predicted", *header], rows, marked=diagonal)
 
 
 def per_class(assessment: Assessment) -> Table:

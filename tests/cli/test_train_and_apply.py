@@ -223,3 +223,12 @@ def test_predict_answers_before_its_pipe_is_closed(cli):
             process.stdin.flush()
             assert process.stdout.readline() == expected
     assert process.returncode == 0
+
+
+def test_a_confusion_matrix_with_long_names_numbers_its_columns(cli):
+    names = [f"a class with a long name, number {letter}" for letter in "abcd"]
+    np.savez("long.npz", X=np.repeat(np.eye(4), 10, axis=0), y=np.repeat(names, 10))
+    lines = cli("train", "long.npz", "--penalty", "l2", "--no-report").out.splitlines()
+    header = next(at for at, line in enumerate(lines) if line.startswith("true \\ predicted"))
+    assert lines[header].split()[3:] == ["#1", "#2", "#3", "#4"]
+    assert lines[header + 2].split() == ["#2", *names[1].split(), "0", "2", "0", "0"]

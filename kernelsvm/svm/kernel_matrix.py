@@ -123,7 +123,7 @@ class KernelMatrix:
 
     def product(self, at: Indices, columns: Indices, weights: NDArray[Any]) -> NDArray[Any]:
         """K[at, columns] @ weights in float64, never holding that block."""
-        right = replace(self.points(columns), may_compile=len(at) * len(columns) > _WORTH_COMPILING)
+        right = self.points(columns)
         return kernel_product(self.kernel, lambda tile: self.points(at[tile]), len(at), right, weights)
 
     def symmetric_product(self, at: Indices, weights: NDArray[Any]) -> NDArray[Any]:
@@ -200,6 +200,8 @@ def kernel_product(
     kernel: Kernel, left: Callable[[slice], Points], count: int, right: Points, weights: NDArray[Any]
 ) -> NDArray[Any]:
     """K(left, right) @ weights, for `count` points that `left` makes a tile at a time."""
+    if count * len(right) > _WORTH_COMPILING:
+        right = replace(right, may_compile=True)
     # A tile of few columns is bound by memory, and must fit the cache. One of many is bound by BLAS.
     width = _SIDE if not right.is_sparse and right.values.shape[1] <= _LEAST_STRIP else 4 * _SIDE
     pieces = [(right[at], weights[at]) for at in tiles(len(right), width)]

@@ -10,9 +10,10 @@ from sklearn.svm import SVC
 from support import WINE, fours_and_fives, gaussian, highs_optimum, libsvm_range
 
 from kernelsvm import InputError, KernelSVC
+from kernelsvm.svm import kernel_matrix
 from kernelsvm.svm.certificate import certify
 from kernelsvm.svm.kernel_matrix import KernelMatrix, square_block
-from kernelsvm.svm.kernels import Gaussian, Laplacian, Linear, Polynomial
+from kernelsvm.svm.kernels import Gaussian, Laplacian, Linear, Polynomial, exponential
 from kernelsvm.svm.objective import Objective
 from kernelsvm.svm.row_cache import RowCache
 from kernelsvm.svm.rows import Estimate
@@ -63,6 +64,19 @@ def test_values_are_those_of_scikit_learn(name, form):
     np.testing.assert_allclose(
         matrix.product(every[::2], every, weights), expected[::2] @ weights, atol=1e-10
     )
+
+
+@FORMS
+@pytest.mark.parametrize("name", ["rbf", "laplacian"])
+def test_many_samples_are_scored_by_the_compiled_exponential_and_alike(name, form, monkeypatch):
+    model, new = estimator(name, penalty="l2").fit(form(WIDE), SIDES), form(np.r_[1.1 * WIDE, 1e6 * WIDE])
+    calls, compiled = [], exponential.in_float64
+    monkeypatch.setattr(exponential, "in_float64", lambda *given: calls.append(compiled(*given)))
+    expected = model.decision_function(new)
+    assert not calls
+    monkeypatch.setattr(kernel_matrix, "_WORTH_COMPILING", 1000)
+    np.testing.assert_allclose(model.decision_function(new), expected, rtol=0, atol=1e-12)
+    assert calls
 
 
 @FORMS

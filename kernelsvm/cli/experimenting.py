@@ -60,7 +60,7 @@ def sweep_gamma(session: Session, values: dict[str, Any]) -> int:
             terminal.result(earlier)
             return 0
         checkpoint = sweep_checkpoint(folder, split, options, grid, keeping.checkpoint_every)
-        with session.signals.deferred():
+        with session.saving_on_signal():
             result = sweep(data, split, options, grid, executor, run.gram_source, checkpoint)
             write_sweep(folder, result, not run.no_report)
             if not result.interrupted:
@@ -94,7 +94,7 @@ def batch(session: Session, values: dict[str, Any], file: str) -> int:
     make_writable_folder(folder)
     work = Batch(plan, run, folder, lambda result: write_run(result, not run.no_report))
     keeping = CheckpointOptions.pick(values)
-    with session.working(run, keeping) as executor, session.signals.deferred():
+    with session.working(run, keeping) as executor, session.saving_on_signal():
         try:
             work.run(executor, share_cores, keeping.checkpoint_every)
         finally:  # even a lost cluster leaves a table of what did finish

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import shlex
+import threading
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,11 @@ from kernelsvm.cli.signals import Signals
 from kernelsvm.commands.settings import CheckpointOptions, OutputOptions, RunOptions
 from kernelsvm.executors import open_executor
 from kernelsvm.executors.base import Executor
+from kernelsvm.monitor import announce
 from kernelsvm.report.progress import ProgressDisplay
 from kernelsvm.report.terminal import Terminal
+
+_SECONDS_BETWEEN_LOOKS = 0.1
 
 
 class _Notes(logging.Handler):
@@ -61,6 +65,24 @@ class Session:
         where = options.jobs, options.scheduler
         with display, open_executor(display, *where, keeping.checkpoint_every) as executor:
             yield executor
+
+    @contextlib.contextmanager
+    def saving_on_signal(self) -> Iterator[None]:
+        """A signal asks the block to stop and save. Where that takes a while, the user is told."""
+        is_over = threading.Event()
+
+        def watch() -> None:  # the handler can't print: it may have cut into a write
+            while not is_over.wait(_SECONDS_BETWEEN_LOOKS):
+                if self.signals.would_end_at_once:
+                    announce("stopping, and saving the work so far; interrupt again to quit at once")
+                    return
+
+        threading.Thread(target=watch, daemon=True).start()
+        try:
+            with self.signals.deferred():
+                yield
+        finally:
+            is_over.set()
 
     def gate(self, failures: list[str]) -> int:
         for failure in failures:

@@ -33,6 +33,11 @@ class Signals:
     def exit_code(self) -> int:
         return 128 + self.received
 
+    @property
+    def would_end_at_once(self) -> bool:
+        """Whether one more signal would, even in a `deferred` block."""
+        return bool(self.received) and time.monotonic() - self._first_at > _REPEAT_SECONDS
+
     @contextlib.contextmanager
     def deferred(self) -> Iterator[None]:
         self._deferring = True
@@ -43,8 +48,8 @@ class Signals:
 
     def _handle(self, number: int, frame: object) -> None:
         if not self.received:
-            self.received, self._first_at = number, time.monotonic()
+            self._first_at, self.received = time.monotonic(), number
             if not self._deferring:
                 raise Interrupted
-        elif time.monotonic() - self._first_at > _REPEAT_SECONDS:
+        elif self.would_end_at_once:
             raise Interrupted

@@ -93,7 +93,7 @@ def _carry_out(session: Session, name: str, values: dict[str, Any]) -> int:
         if (earlier := take_up(folder, request.asked, split, keeping.resume)) is not None:
             terminal.result(earlier)
             return session.gate(gates.failures(earlier))
-        with session.signals.deferred():
+        with session.saving_on_signal():
             means = Means(executor, run.gram_source, rows)
             if (result := job_for(request, split).run(means, folder, keeping.checkpoint_every)) is None:
                 return session.paused("the finished folds were saved", folder)

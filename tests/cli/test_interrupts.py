@@ -37,6 +37,16 @@ main(arguments)
 """
 
 
+NEVER_DONE_SCORING = """
+import sys, time
+from kernelsvm.cli import main
+from kernelsvm.commands import assessment
+
+assessment.assess = lambda *given: time.sleep(60)
+main(sys.argv[1:])
+"""
+
+
 def signalled(number, where, tasks, *arguments):
     """For runs too short to catch from outside: the signal comes once a checkpoint has this many tasks."""
     command = [sys.executable, "-c", SIGNAL_ITSELF, *map(str, [int(number), where, tasks, *arguments])]
@@ -114,6 +124,17 @@ def test_a_multiclass_fit_keeps_its_finished_pairs(cli, jobs):
     )
     cli.train(*options, out="unbroken")
     np.testing.assert_array_equal(coefficients("run"), coefficients("unbroken"))
+
+
+def test_a_slow_stop_is_explained_and_a_second_signal_ends_it():
+    command = [sys.executable, "-c", NEVER_DONE_SCORING, "train", *SMALL, "--solver", "fbf", *ENDLESS]
+    process = subprocess.Popen([*map(str, command), "--out", "run"], stderr=subprocess.PIPE, text=True)
+    wait_until(begun_tasks)
+    process.send_signal(signal.SIGINT)
+    assert any("interrupt again to quit at once" in line for line in process.stderr)
+    process.send_signal(signal.SIGINT)
+    assert "Traceback" not in process.communicate(timeout=30)[1] and process.returncode == 130
+    assert begun_tasks()
 
 
 def test_the_fast_solver_resumes(cli):

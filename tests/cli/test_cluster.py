@@ -111,7 +111,7 @@ def test_work_goes_round_a_paused_worker(cluster, exclusive):
 
 @pytest.mark.parametrize("has_the_data", [False, True])
 def test_a_task_is_taken_back_from_a_worker_that_pauses_before_it_begins(cluster, has_the_data):
-    paused, healthy = cluster.names
+    (paused, healthy), folder = cluster.names, Path.cwd()
 
     def pause_when_given_a_task(dask_worker):
         usual = dask_worker.stream_handlers["compute-task"]
@@ -119,19 +119,36 @@ def test_a_task_is_taken_back_from_a_worker_that_pauses_before_it_begins(cluster
         def compute(**task):
             dask_worker.stream_handlers["compute-task"] = usual
             dask_worker.status = distributed.Status.paused
+            (folder / "has paused").touch()
             usual(**task)
 
         dask_worker.stream_handlers["compute-task"] = compute
 
+    def name_after(shared, awaited, monitor):
+        """It waits for these files, or one quick worker might get both tasks."""
+        import time
+
+        name, deadline = distributed.get_worker().name, time.monotonic() + 30
+        (folder / name).touch()
+        while not all((folder / file).exists() for file in awaited) and time.monotonic() < deadline:
+            time.sleep(0.005)
+        return name
+
     try:
         with open_executor(Monitor(), scheduler=cluster.address) as executor:
             if has_the_data:
-                assert len(set(dict(executor.map(name_of_worker(), None, range(2))).values())) == 2
+                assert {*dict(executor.map(name_after, None, [cluster.names] * 2)).values()} == {
+                    paused,
+                    healthy,
+                }
             cluster.run(paused, pause_when_given_a_task)
-            assert dict(executor.map(name_of_worker(), None, range(2))) == {0: healthy, 1: healthy}
+            assert dict(executor.map(name_after, None, [["has paused"]] * 2)) == {0: healthy, 1: healthy}
         assert cluster.workers()[paused]["status"] == "paused"
     finally:
-        set_status(cluster, paused, "running")
+        if (folder / "has paused").exists():
+            set_status(cluster, paused, "running")
+        else:  # it would pause in a later test
+            cluster.remove(paused)
 
 
 def test_a_cluster_of_paused_workers_is_named(cli, cluster, monkeypatch):
